@@ -1,0 +1,1 @@
+"""Home Assistant payloads, derived from what a meter publishes. No I/O."""
