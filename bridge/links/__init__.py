@@ -1,0 +1,1 @@
+"""Bytes to and from a bus: a local serial port, or a gateway over TCP."""

@@ -1,0 +1,172 @@
+"""A model as the rest of the program sees it: fields, and the rules between them. Shared, never changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from fractions import Fraction
+from functools import cached_property
+
+from devices.vocabulary import Access, Meaning
+from devices.wire_types import Form, WireType
+
+Value = float | int | bool | str | datetime | None
+
+RATIO_KEYS = ("ct_primary", "ct_secondary", "vt_primary", "vt_secondary")
+# What a meter behind current transformers can see at its own terminals: 3 × 300 V × 6 A.
+_SECONDARY_WATTS = 5400
+
+
+@dataclass(frozen=True, slots=True)
+class Allowed:
+    """The numbers that may be written."""
+
+    ranges: tuple[tuple[Fraction, Fraction], ...]
+    text: str  # completes "must be …"
+    step: Fraction | None = None
+    divides: int | None = None
+
+    def __contains__(self, number: Fraction) -> bool:
+        return (
+            any(low <= number <= high for low, high in self.ranges)
+            and not (self.step and number % self.step)
+            and not (self.divides and (not number or self.divides % number))
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Register:
+    """Where a field lies in a Modbus meter."""
+
+    function: int  # 1 to 4 to read it; 5 or 16 for an action
+    address: int
+    type: WireType
+    write_address: int | None = None  # where that differs
+    word: int | None = None  # what an action or a toggle writes
+    fallback: "Register | None" = None  # read this if the meter refuses the other
+
+    @property
+    def end(self) -> int:
+        return self.address + self.type.size
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Field:
+    """One key of a meter. Its value is raw × scale + offset."""
+
+    key: str
+    group: str
+    meaning: Meaning  # with the name, unit and nature that the profile may have given
+    form: Form
+    register: Register | None = None
+    scale: Fraction = Fraction(1)
+    offset: int = 0
+    mask: str | None = None  # sets a version's digits apart: #.##.##
+    labels: Mapping[int, str] | None = None
+    access: Access | None = None  # needed to write it; None: read-only
+    allowed: Allowed | None = None
+    wrap: Fraction | None = None  # the value at which a counter is 0 again
+    optional: bool = False  # not in the manual: has no entity until it has answered
+    enabled: bool | None = None  # in Home Assistant; None: by the general rule
+    factory: str | None = None  # a new meter's value, as a command would spell it
+    clears: tuple[str, ...] = ()  # the keys that an action sets back
+
+    @property
+    def unit(self) -> str | None:
+        return self.meaning.unit
+
+    @property
+    def published(self) -> bool:
+        return self.group not in ("internal", "secret", "command")
+
+
+@dataclass(frozen=True)
+class Absence:
+    """Keys that have no meaning while `key` has one of `values`."""
+
+    key: str
+    values: frozenset[str]
+    absent: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition on writing `key`: `other` has one of `values`, or key ≤ other × `times`."""
+
+    key: str
+    other: str
+    because: str
+    to: frozenset[str] = frozenset()  # applies only when one of these is written
+    values: frozenset[str] = frozenset()
+    times: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a key shows on a genuine, rightly understood meter. Anything else earns a warning."""
+
+    key: str
+    hint: str
+    values: frozenset[str] = frozenset()
+    between: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Refresh:
+    """The setting that says how often the meter measures, and the seconds of each of its labels."""
+
+    key: str
+    seconds: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    name: str
+    manufacturer: str
+    model: str
+    protocol: str
+    address: int
+    baud: int
+    serial_format: str
+    fields: Mapping[str, Field]
+    aliases: tuple[str, ...] = ()
+    max_read: int | None = None
+    max_power: float | None = None
+    no_answer_hint: str = ""
+    identify: Mapping[str, frozenset[str]] = field(default_factory=dict)  # no values: any answer
+    absences: tuple[Absence, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    expectations: tuple[Expectation, ...] = ()
+    refresh: Refresh | None = None
+
+    @cached_property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        found: dict[str, list[str]] = {}
+        for item in self.fields.values():
+            found.setdefault(item.group, []).append(item.key)
+        return {group: tuple(keys) for group, keys in found.items()}
+
+    @cached_property
+    def basis(self) -> tuple[str, ...]:
+        """The keys that others depend on, which are read whatever the groups."""
+        wanted = {*RATIO_KEYS, "currency", *(absence.key for absence in self.absences)}
+        return tuple(
+            key for key in self.fields if key in wanted or (self.refresh and key == self.refresh.key)
+        )
+
+    def power_limit(self, values: Mapping[str, Value]) -> float | None:
+        """The most watts that this meter can count, given its transformer settings. None: not known."""
+        ratio = 1.0
+        for kind in ("ct", "vt"):
+            primary, secondary = values.get(f"{kind}_primary"), values.get(f"{kind}_secondary")
+            if isinstance(primary, int | float) and isinstance(secondary, int | float) and secondary > 0:
+                ratio *= primary / secondary
+            elif f"{kind}_primary" in self.fields:
+                return None
+        return self.max_power and max(self.max_power, _SECONDARY_WATTS * ratio)
+
+
+def spelled(value: Value) -> str:
+    """A value as profiles and commands spell it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
