@@ -1,0 +1,59 @@
+"""Fixtures for every test. The classes behind them are in tests/support."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.broker import Broker
+from tests.support.process import Bridge
+from tests.support.requirements import forbid_skip
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return forbid_skip((yield))
+
+
+@pytest.fixture
+def make_broker(tmp_path_factory):
+    """make_broker(users=…, tls=…) gives a running Broker."""
+    with ExitStack() as cleanup:
+
+        def make(**options):
+            broker = Broker(tmp_path_factory.mktemp("broker"), **options)
+            cleanup.callback(broker.close)
+            return broker.start()
+
+        yield make
+
+
+@pytest.fixture
+def broker(make_broker):
+    return make_broker()
+
+
+@pytest.fixture
+def subscriber(broker):
+    """Hears every topic of `broker`."""
+    return broker.subscribe()
+
+
+@pytest.fixture
+def bridge(request, tmp_path_factory):
+    """bridge(settings, env=…) gives a running Bridge. It uses `broker` unless `mqtt` names a port."""
+    with ExitStack() as cleanup:
+
+        def start(settings, env=None):
+            mqtt = settings.get("mqtt", {})
+            if "port" not in mqtt:
+                mqtt = request.getfixturevalue("broker").settings | mqtt
+            process = Bridge(tmp_path_factory.mktemp("bridge"), settings | {"mqtt": mqtt}, env)
+            cleanup.callback(process.close)
+            return process.start()
+
+        yield start
