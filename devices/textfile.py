@@ -63,7 +63,11 @@ def read_text(path: Path) -> str:
 
 
 def read_document(path: Path) -> Document:
-    builder = _Builder(path, yaml.parse(read_text(path), _Loader))
+    return parse_document(read_text(path), path)
+
+
+def parse_document(text: str, path: Path) -> Document:
+    builder = _Builder(path, yaml.parse(text, _Loader))
     try:
         return Document(path, builder.document(), builder.lines)
     except yaml.YAMLError as error:
