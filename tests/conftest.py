@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.broker import Broker
+from tests.support.home_assistant import HomeAssistant
 from tests.support.process import Bridge
 from tests.support.requirements import forbid_skip
 
@@ -57,3 +58,25 @@ def bridge(request, tmp_path_factory):
             return process.start()
 
         yield start
+
+
+@pytest.fixture
+def make_home_assistant(broker, tmp_path_factory):
+    """make_home_assistant(enable_all=…, recorder=…) gives a running HomeAssistant on `broker`.
+
+    It takes some 10 s to start, so let one test ask it many things. A warning that it logged, and that
+    the test did not take with `warnings()`, fails the test.
+    """
+    with ExitStack() as cleanup:
+
+        def make(**options):
+            instance = HomeAssistant(tmp_path_factory.mktemp("home_assistant"), broker, **options)
+            cleanup.callback(instance.stop)
+            return instance.start()
+
+        yield make
+
+
+@pytest.fixture
+def home_assistant(make_home_assistant):
+    return make_home_assistant()
