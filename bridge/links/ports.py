@@ -51,8 +51,8 @@ def parse_port(text: str) -> Port:
         return Port(PortKind.SERIAL, text.upper())
     if not separator and text.startswith(("/", "./", "../", "\\\\")) and text.isprintable():
         return Port(PortKind.SERIAL, text)
-    if "@" in text:
-        raise ValueError(f"a port takes no login. Give {_FORMS}")
+    if "@" in text or "?" in text:
+        raise ValueError(f"a port takes no login and no options. Give {_FORMS}")
     if scheme.lower() == "tcp" or (not separator and re.fullmatch(r"[\w.-]+:\d+|[\d.]{7,}", text)):
         place = rest or text
         raise ValueError(
@@ -65,9 +65,10 @@ def parse_port(text: str) -> Port:
     try:
         parts = urlsplit(text)
         number = 502 if parts.port is None and kind is PortKind.MODBUS_TCP else parts.port
-        if number and parts.hostname and not (parts.path.strip("/") or parts.query or " " in text):
-            parts.hostname.encode("idna")
-            return Port(kind, parts.hostname, number)
+        host = parts.hostname or ""
+        is_plain = text.isprintable() and not (parts.path.strip("/") or parts.fragment or " " in text)
+        if number and is_plain and re.fullmatch(r"[\w.:%-]+", host) and host.encode("idna"):
+            return Port(kind, host, number)
     except ValueError:
         pass
     raise ValueError(f"{text} needs a host and a port from 1 to 65535, as in {kind.value}://gateway.lan:502")

@@ -1,6 +1,7 @@
 """From the user's file and variables to checked settings."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from bridge.settings.meters import resolve_meters
 from bridge.settings.mistakes import Key, Mistakes
 from bridge.settings.schema import MeterEntry, MqttSettings, Settings, default_data_dir, variable
 from bridge.settings.zones import host_zone
-from devices.textfile import FileError, read_document, read_text
+from devices.textfile import Document, FileError, read_document, read_text
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -59,9 +60,17 @@ def _gather(given: Given, config: str | None, env_file: str | None, environ: Map
     if config := config or last.get(variables.CONFIG):
         document = read_document(Path(config))
         given.put_tree((), document.data, document.where)
+        _check_commented_passwords(document, given)
     variables.put_variables(given, from_file)
     variables.put_variables(given, from_environment)
     return last.get("TZ", "")
+
+
+def _check_commented_passwords(document: Document, given: Given) -> None:
+    """YAML would silently take `password: #abc` for no password."""
+    if match := re.search(r"(?m)^ *password: #[^\s#]\S*$", document.text):
+        line = document.text.count("\n", 0, match.start()) + 1
+        given.mistakes.add(f"{document.path}, line {line}: # starts a comment. Put the password in quotes")
 
 
 def _validate(model: type[_Model], data: dict[str, Any], start: Key, given: Given) -> _Model | None:
@@ -92,7 +101,7 @@ def _resolve_mqtt(mqtt: MqttSettings, given: Given) -> MqttSettings:
     if mqtt.tls and source("port") < 0:
         resolved["port"] = 8883
     for name in ("ca_file", "cert_file"):
-        if source(name) >= 0 and source("tls") < 0:
+        if getattr(mqtt, name) and source("tls") < 0:
             given.report(("mqtt", name), "has no effect without TLS. Set mqtt.tls to true")
     if mqtt.key_file and source("cert_file") < 0:
         given.report(("mqtt", "key_file"), "needs its certificate. Give mqtt.cert_file too")

@@ -100,7 +100,7 @@ def _check_meter(name: str, entry: MeterEntry, given: Given) -> None:
 
 def _takes_address(entry: MeterEntry, address: int) -> bool:
     """Some models can be set to the addresses that Modbus reserves."""
-    field = entry.model.fields.get("modbus_address")
+    field = entry.model.fields.get("bus_address")
     ranges = field.allowed.ranges if field and field.allowed else ()
     return address == entry.model.address or any(low <= address <= high for low, high in ranges)
 
@@ -131,7 +131,7 @@ def _check_addresses(bus: Bus, given: Given) -> None:
             given.report(
                 key,
                 f"address {address}{factory} on {entry.port} is taken by {owner} "
-                f"({given.place(('meters', owner, 'address'))}). Give each meter its own, at its panel and here",
+                f"({given.place(('meters', owner, 'address'))}). Give each its own, at its panel too",
             )
 
 
@@ -151,8 +151,8 @@ def _check_one_line(bus: Bus, setting: str, given: Given) -> None:
             )
         else:
             problem = (
-                f"{name} leaves the factory with {setting} {value} and {first} with {expected}, but they share "
-                f"{bus[name].port}. Set them alike at their panels, and give that {setting} for one of them"
+                f"{name} leaves the factory with {setting} {value} and {first} with {expected}, but they "
+                f"share {bus[name].port}. Set them alike at their panels, and give that {setting} for one"
             )
         given.report(("meters", name, setting), problem)
         return

@@ -42,7 +42,7 @@ def _exact_text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError("must be a single value. Put text that starts with { or [ in quotes")
     if re.search("[\0\ud800-\udfff]", value):
-        raise ValueError("holds bytes that are not text. Give it in UTF-8")
+        raise ValueError("holds a NUL or other bytes that are not text. Give it in UTF-8")
     if len(value.encode()) > 0xFFFF:
         raise ValueError("is over 64 kB long. Check its quotes")
     return value
@@ -127,7 +127,7 @@ def _host(text: str) -> str:
     except ValueError:
         pass
     raise ValueError(
-        "must be only a name or an address, such as broker.lan. A port, a login and TLS have their own settings"
+        "must be only a name or an address, such as broker.lan. Port, login and TLS have their own settings"
     )
 
 

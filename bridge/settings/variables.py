@@ -37,8 +37,8 @@ def from_file(path: Path, mistakes: Mistakes) -> list[Variable]:
     for binding in parse_stream(io.StringIO(read_text(path))):
         text = binding.original.string
         line = binding.original.line + text[: len(text) - len(text.lstrip())].count("\n")
-        if binding.key and binding.value is not None:
-            found.append(Variable(binding.key, binding.value, f"{path}, line {line}, {binding.key[:150]}"))
+        if binding.key and binding.value is not None and re.fullmatch(r"[\w-]{1,200}", binding.key):
+            found.append(Variable(binding.key, binding.value, f"{path}, line {line}, {binding.key}"))
         elif (binding.error or binding.key) and _OURS.search(text):
             fix = 'Check its quotes: within double quotes, write \\" for " and \\\\ for \\'
             mistakes.add(f"{path}, line {line}: is not NAME=value. {fix}", ())

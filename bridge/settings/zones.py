@@ -41,7 +41,7 @@ Zone = Annotated[tzinfo, parsed(_zone)]
 
 
 def _from_rule(rule: str) -> ZoneInfo | None:
-    """A POSIX rule such as CET-1CEST,M3.5.0,M10.5.0/3, which zoneinfo reads only at the end of a zone file."""
+    """A POSIX rule such as CET-1CEST,M3.5.0,M10.5.0/3, which zoneinfo reads only at a zone file's end."""
     empty = b"TZif2" + bytes(15) + struct.pack(">6l", 0, 0, 0, 0, 1, 1) + bytes(7)
     try:
         return ZoneInfo.from_file(io.BytesIO(empty * 2 + f"\n{rule}\n".encode()))
