@@ -1,0 +1,1 @@
+"""Simulated meters, driven by the profiles alone."""
