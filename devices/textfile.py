@@ -18,6 +18,7 @@ import yaml
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
+_DEEPEST_LINE = 6  # no format has lists below this, and a line for each item would cost much memory
 
 Place = tuple[str | int, ...]
 
@@ -30,7 +31,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_JSON_PIECE = re.compile(r'("(?:[^"\\]++|\\.)*+")(?:(\s*+):)?|\t')
+_JSON_STRING = re.compile(r'("(?:[^"\\]++|\\.)*+")(?:(\s*+):)?')
 _SYNTAX_FIXES = (
     (r"^ *\t", "Indent with spaces, not tabs"),
     (
@@ -103,16 +104,16 @@ def _doubt_code_page(data: bytes, path: Path) -> None:
     _log.warning("%s is read as Windows-1252. If line %d comes out wrong, save it as UTF-8.", path, stray)
 
 
-def read_document(path: Path) -> Document:
-    return parse_document(read_text(path), path)
+def read_document(path: Path, max_values: int = MAX_VALUES) -> Document:
+    return parse_document(read_text(path), path, max_values)
 
 
-def parse_document(text: str, path: Path) -> Document:
+def parse_document(text: str, path: Path, max_values: int = MAX_VALUES) -> Document:
     """`path` names the text in messages."""
     try:
         if text.lstrip().startswith(("{", "[")) or (text.strip() and path.suffix.lower() == ".json"):
-            text = _json_as_yaml(text, path)
-        builder = _Builder(path, yaml.parse(text, _Loader))
+            text = _json_as_yaml(text, path, max_values)
+        builder = _Builder(path, yaml.parse(text, _Loader), max_values)
         return Document(path, builder.document(), builder.lines, text)
     except UnicodeEncodeError:
         raise FileError(f"{path}: is not text. Give it in UTF-8.") from None
@@ -134,7 +135,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, path: Path) -> FileError:
     return FileError(f"{where}: is not valid YAML ({problem}). {fix}.")
 
 
-def _json_as_yaml(text: str, path: Path) -> str:
+def _json_as_yaml(text: str, path: Path, max_values: int) -> str:
     """JSON is YAML but for tabs, surrogate pairs and a few raw characters. Each line keeps its number."""
     try:
         json.loads(text, parse_int=len, object_pairs_hook=len)
@@ -147,13 +148,12 @@ def _json_as_yaml(text: str, path: Path) -> str:
             f"{path}, line {error.lineno}: is not valid JSON ({error.msg.removesuffix(' at')}). "
             "JSON starts with {, and has straight double quotes, no comments, and no trailing comma."
         ) from None
-    return _JSON_PIECE.sub(_yaml_piece, text)
+    # The builder stops before it would reach any later string.
+    return _JSON_STRING.sub(_yaml_string, text.replace("\t", " "), count=2 * max_values + MAX_DEPTH)
 
 
-def _yaml_piece(match: re.Match[str]) -> str:
+def _yaml_string(match: re.Match[str]) -> str:
     string, before_colon = match.groups()
-    if string is None:
-        return " "
     if "\\" in string or not string.isascii() or not string.isprintable():
         escaped = json.loads(string).encode("unicode_escape").decode().replace('"', '\\"')
         string = f'"{escaped}"'
@@ -163,12 +163,13 @@ def _yaml_piece(match: re.Match[str]) -> str:
 class _Builder:
     """Builds the data from parser events, so that depth and aliases are bounded before they cost anything."""
 
-    def __init__(self, path: Path, events: Iterator[yaml.Event]) -> None:
+    def __init__(self, path: Path, events: Iterator[yaml.Event], max_values: int) -> None:
         self.lines: dict[Place, int] = {}
         self._path = path
         self._events = events
         self._anchors: dict[str | None, tuple[Any, int, int]] = {}  # its value, size and depth
         self._count = 0
+        self._max_values = max_values
         self._deepest = 0
 
     def document(self) -> Any:
@@ -204,8 +205,10 @@ class _Builder:
                 value = self._mapping(place)
             if event.anchor:
                 self._anchors[event.anchor] = value, self._count - before, self._deepest - len(place)
-        if self._count > MAX_VALUES:
-            raise self._error(event, f"expands to more than {MAX_VALUES} values. Use fewer aliases or items")
+        if self._count > self._max_values:
+            raise self._error(
+                event, f"expands to more than {self._max_values} values. Use fewer aliases or items"
+            )
         self._deepest = max(self._deepest, deepest_before)
         return value
 
@@ -223,7 +226,8 @@ class _Builder:
     def _sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self.lines[*place, len(items)] = _line(event)
+            if len(place) < _DEEPEST_LINE:
+                self.lines[*place, len(items)] = _line(event)
             items.append(self._node(event, (*place, len(items))))
         return items
 

@@ -13,7 +13,7 @@ from bridge.settings import variables
 from bridge.settings.given import Given
 from bridge.settings.meters import resolve_meters
 from bridge.settings.mistakes import Key, Mistakes
-from bridge.settings.schema import MeterEntry, MqttSettings, Settings, default_data_dir, variable
+from bridge.settings.schema import MAX_VALUES, MeterEntry, MqttSettings, Settings, default_data_dir, variable
 from bridge.settings.zones import host_zone
 from devices.textfile import Document, FileError, read_document, read_text
 
@@ -58,7 +58,7 @@ def _gather(given: Given, config: str | None, env_file: str | None, environ: Map
     from_environment = variables.from_environment(environ)
     last = {item.name.upper(): item.value for item in (*from_file, *from_environment) if item.value}
     if config := config or last.get(variables.CONFIG):
-        document = read_document(Path(config))
+        document = read_document(Path(config), MAX_VALUES)
         given.put_tree((), document.data, document.where)
         _check_commented_passwords(document, given)
     variables.put_variables(given, from_file)

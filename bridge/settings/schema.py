@@ -18,6 +18,7 @@ from devices.profile import Profile
 from devices.vocabulary import GROUP_SECONDS, Access
 
 PREFIX = "METER2MQTT_"
+MAX_VALUES = 50_000  # in one file: some thousands of meters
 
 
 def setting(default: Any, description: str, shown: str | None = None) -> Any:

@@ -10,7 +10,7 @@ from dotenv.parser import parse_stream
 
 from bridge.settings.given import Given
 from bridge.settings.mistakes import Key, Mistakes, closest
-from bridge.settings.schema import PREFIX, every_setting, fields_of, sections, variable
+from bridge.settings.schema import MAX_VALUES, PREFIX, every_setting, fields_of, sections, variable
 from devices.textfile import FileError, parse_document, read_text
 
 CONFIG = f"{PREFIX}CONFIG"
@@ -79,7 +79,7 @@ def _is_known(key: Key) -> bool:
 def _put_json(given: Given, key: Key, value: str, where: str) -> None:
     if value.lstrip().startswith(("{", "[")):
         try:
-            tree = parse_document(value, Path(where)).data
+            tree = parse_document(value, Path(where), MAX_VALUES).data
         except FileError as error:
             given.mistakes.add(str(error), key)
         else:
