@@ -6,6 +6,7 @@ from devices.wire_types import Form
 from discovery import Device, device_config
 from discovery.topics import Topics
 
+CIRCUTOR, IPD, SACI = "circutor_line_cvm_d32", "ipd3100c", "saci_tcidl3"
 TOPICS = Topics("meter2mqtt")
 VERSION = "1.2.3"
 DEFAULT_GROUPS = ("live", "status", "energy")

@@ -6,9 +6,18 @@ from devices.catalogue import model_names
 from devices.vocabulary import Access
 from devices.wire_types import Form
 from discovery import bridge_config, device_config, device_removal_steps, platforms, removal_steps
-from tests.discovery.meters import DEFAULT_GROUPS, TIME, TOPICS, VERSION, make_device, sample, states
-
-CIRCUTOR, IPD, SACI = "circutor_line_cvm_d32", "ipd3100c", "saci_tcidl3"
+from tests.discovery.meters import (
+    CIRCUTOR,
+    DEFAULT_GROUPS,
+    IPD,
+    SACI,
+    TIME,
+    TOPICS,
+    VERSION,
+    make_device,
+    sample,
+    states,
+)
 
 
 @pytest.fixture
