@@ -40,7 +40,6 @@ def bridge_config(topics: Topics, version: str) -> Config:
             "sw_version": version,
         },
         "origin": {"name": PRODUCT, "sw_version": version},
-        "qos": 1,
         "components": {"status": status},
     }
 
@@ -69,7 +68,6 @@ def device_config(topics: Topics, device: Device, version: str) -> Config:
         "origin": {"name": PRODUCT, "sw_version": version},
         "availability": [{"topic": topics.bridge_status}, {"topic": topics.of(device.id, "status")}],
         "availability_mode": "all",
-        "qos": 1,
         "components": components,
     }
 
@@ -115,7 +113,7 @@ def _component(topics: Topics, device: Device, field: Field, platform: str) -> C
     if field.published:
         config["state_topic"] = topics.state(device.id, field.group)
     if is_control:
-        config |= {"command_topic": topics.of(device.id, "set", field.key), "retain": False}
+        config |= controls.command(topics.of(device.id, "set", field.key))
     return _without_none(config)
 
 

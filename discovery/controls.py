@@ -32,7 +32,13 @@ def is_offered(field: Field, device: Device) -> bool:
 
 
 def platform(field: Field) -> str:
-    return "select" if field.allowed and _choices(field.allowed) else _PLATFORMS[field.form]
+    is_choice = field.form is Form.NUMBER and field.allowed and _choices(field.allowed)
+    return "select" if is_choice else _PLATFORMS[field.form]
+
+
+def command(topic: str) -> Config:
+    # Older releases ignore a qos that is shared at the root.
+    return {"command_topic": topic, "qos": 1, "retain": False}
 
 
 def button(field: Field, device: Device) -> Config:
@@ -44,7 +50,7 @@ def switch(field: Field, device: Device) -> Config:
 
 
 def select(field: Field, device: Device) -> Config:
-    if not field.allowed:
+    if field.labels or not field.allowed:
         return {"options": sensors.options(field), "value_template": templates.plain(field)}
     # Looked up by number, so that 15.0 is the option "15", and a value that is no option is unknown.
     choices = _choices(field.allowed)

@@ -64,8 +64,7 @@ def extras(topics: Topics, device: Device) -> dict[str, Config]:
             "name": "Sync clock",
             "icon": "mdi:clock-check-outline",
             "entity_category": "config",
-            "command_topic": topics.of(device.id, "set", "clock"),
+            **controls.command(topics.of(device.id, "set", "clock")),
             "payload_press": "now",
-            "retain": False,
         },
     }

@@ -32,6 +32,7 @@ def device_removal_steps(topics: Topics, meter_id: str, gone: Mapping[str, str])
     # An empty payload that finds nothing to remove earns a warning, so one stand-in is left for it.
     # It misses a component whose platform is still loading; the bridge's own device has loaded this one.
     last = _stand_ins(topics, meter_id, {_LAST: "binary_sensor"})
+    last[_LAST]["enabled_by_default"] = True  # older releases do not find a disabled one
     steps = (_stand_ins(topics, meter_id, gone), _withdrawals(gone))
     return [root | {"components": last | step} for step in steps]
 

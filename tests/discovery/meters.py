@@ -31,7 +31,7 @@ def components(device):
 def sample(field):
     if field.labels:
         return list(field.labels.values())[-1]
-    if field.allowed:
+    if field.allowed and field.form is Form.NUMBER:
         low, high = field.allowed.ranges[-1]
         return float(high if high in field.allowed else field.factory or low)
     return {Form.NUMBER: 12.5, Form.BIT: True, Form.TEXT: "EUR", Form.TIME: TIME}[field.form]
