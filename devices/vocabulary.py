@@ -123,8 +123,6 @@ _WORDING = {
     "avg": "average",
     "max": "maximum",
     "min": "minimum",
-    "consumed": "while importing",
-    "generated": "while exporting",
     "n": "neutral",
     "co2": "CO₂",
     "ct": "CT",
