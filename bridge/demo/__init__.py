@@ -1,0 +1,1 @@
+"""The demo: the real bridge on simulated meters, watched over MQTT."""
