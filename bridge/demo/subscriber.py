@@ -66,7 +66,7 @@ class Subscriber:
             client.username_pw_set(mqtt.username, mqtt.password.get_secret_value() if mqtt.password else None)
         if mqtt.tls:
             ca, cert, key = (str(it) if it else None for it in (mqtt.ca_file, mqtt.cert_file, mqtt.key_file))
-            client.tls_set(ca, cert, key)
+            client.tls_set(ca, cert, key, keyfile_password="")  # never a prompt
         client.connect(mqtt.host, mqtt.port)
         client.loop_start()
 
