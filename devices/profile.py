@@ -18,7 +18,7 @@ _SECONDARY_WATTS = 5400
 
 @dataclass(frozen=True, slots=True)
 class Allowed:
-    """The numbers that may be written."""
+    """The numbers that may be written. For a time, its years."""
 
     ranges: tuple[tuple[Fraction, Fraction], ...]
     text: str  # completes "must be …"
@@ -75,6 +75,11 @@ class Field:
         return self.meaning.unit
 
     @property
+    def is_float(self) -> bool:
+        """On the wire, so that `scale` is not its resolution."""
+        return self.register is not None and self.register.type.code == "f"
+
+    @property
     def published(self) -> bool:
         return self.group not in ("internal", "secret", "command")
 
@@ -109,10 +114,15 @@ class Expectation:
     values: frozenset[str] = frozenset()
     between: tuple[float, float] | None = None
 
+    def holds_for(self, value: Value) -> bool:
+        if self.between and isinstance(value, int | float):
+            return value == 0 or self.between[0] <= value <= self.between[1]  # 0: nothing to measure
+        return spelled(value) in self.values
+
 
 @dataclass(frozen=True)
 class Refresh:
-    """The setting that says how often the meter measures, and the seconds of each of its labels."""
+    """The setting that says how often the meter measures, and the most seconds for each of its labels."""
 
     key: str
     seconds: Mapping[str, float]
@@ -137,6 +147,7 @@ class Profile:
     rules: tuple[Rule, ...] = ()
     expectations: tuple[Expectation, ...] = ()
     refresh: Refresh | None = None
+    open_ended: bool = False  # the meter tells what keys it has, and has not done so yet
 
     @cached_property
     def groups(self) -> Mapping[str, tuple[str, ...]]:

@@ -50,6 +50,7 @@ def build_field(key: str, wire: WireType, traits: Traits, register: Register | N
         raise ValueError("scale cannot be 0")
     wrap = traits.get("wrap", wire.span and wire.span[1] + 1) if meaning.nature in COUNTING else None
     writable = "access" in traits
+    limited = writable and (form is Form.NUMBER or "allowed" in traits)
     return Field(
         key=key,
         group=group,
@@ -61,7 +62,7 @@ def build_field(key: str, wire: WireType, traits: Traits, register: Register | N
         mask=traits.get("mask"),
         labels=traits.get("labels"),
         access=Access[traits["access"].upper()] if writable else None,
-        allowed=_allowed(wire, scale, wrap, traits) if writable and form is Form.NUMBER else None,
+        allowed=_allowed(wire, scale, wrap, traits) if limited else None,
         wrap=wrap and wrap * scale,
         optional=traits.get("optional", False),
         enabled=traits.get("enabled"),

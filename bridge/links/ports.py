@@ -20,8 +20,12 @@ class Port:
     target: str  # a device path, or a host
     number: int = 0
 
+    @property
+    def is_local(self) -> bool:
+        return self.kind is PortKind.SERIAL
+
     def __str__(self) -> str:
-        if self.kind is PortKind.SERIAL:
+        if self.is_local:
             return self.target
         host = f"[{self.target}]" if ":" in self.target else self.target
         return f"{self.kind.value}://{host}:{self.number}"

@@ -52,4 +52,4 @@ def tcp_frame(transaction: int, unit: int, pdu: bytes) -> bytes:
 
 
 def _pdu(message: ModbusPDU) -> bytes:
-    return bytes((message.function_code,)) + message.encode()
+    return bytes((message.function_code,)) + _RTU.decoder.encode(message)

@@ -56,6 +56,7 @@ class MeterEntry(Section):
     model: v.Model = setting(..., "A model's name or alias. Case, `-`, space and `_` do not matter.")
     port: v.BusPort = setting(..., "A device, `socket://host:port` or `modbus-tcp://host[:502]`.")
     address: v.Address | None = setting(None, "Its address on the bus.", "the model's")
+    secondary_address: v.Text | None = setting(None, "M-Bus, instead of `address`: the 8-digit id.")
     name: v.Text | None = setting(None, "Free text, for display.", "from the id")
     baud: v.Baud | None = setting(None, "The line's speed.", "the model's")
     format: v.SerialFormat | None = setting(None, "Data bits, parity and stop bits: `8E1`.", "the model's")

@@ -7,7 +7,7 @@ no_answer_hint: "Some leave the factory at 9600 baud: try baud: 9600."
 identify: {serial_number: []}
 expect:
   frequency: {between: [45, 65], hint: "The word order of its floats may differ: please report it, with `read --raw`."}
-refresh: {key: measurement_refresh, seconds: {200ms: 0.2, 3s: 3, aggregation_period: 60}}
+refresh: {key: measurement_refresh, seconds: {200ms: 0.2, 3s: 3, aggregation_period: 3600}}
 
 rules:
   - {key: digital_output_1, needs: digital_output_1_variable, is: 0, because: the output must be in manual mode}

@@ -57,7 +57,7 @@ blocks:
       tou_{season,period,daily_profile}: {at: 7001, offset: 1}
       tou_day_type: {at: 7004, labels: {0: weekday_1, 1: weekday_2, 2: weekday_3, 3: alternate_day}}
       tou_schedule: {at: 7005, labels: {0: 1, 1: 2}, access: operate, write_at: 7008, toggle: 0xFF00}
-      clock: {at: 9000, type: ymdhms, access: operate}
+      clock: {at: 9000, type: ymdhms, access: operate, allowed: 2000..2037}
 
   - function: 3
     group: quality
@@ -156,8 +156,9 @@ blocks:
       pulse_constant: {at: 6035, unit: imp/kWh, labels: {0: 1, 1: 10, 2: 100, 3: 1000, 4: 3200}, factory: 100}
       pulse_led: {at: 6036, labels: {0: "off", 1: active_energy, 2: reactive_energy}}
       pulse_width: {at: 6041, unit: ms, allowed: 60..150, factory: 80}
-      digital_input_{1,2}_function: {at: 6200, stride: 5, labels: {0: status, 1: pulse_counter, 2: tariff_switch}}
-      digital_input_3_function: {at: 6210, labels: {0: status, 1: pulse_counter}}
+      digital_input_{1,2}_function:
+        {at: 6200, stride: 5, labels: {0: status, 1: pulse_counter, 2: tariff_switch}, factory: pulse_counter}
+      digital_input_3_function: {at: 6210, labels: {0: status, 1: pulse_counter}, factory: pulse_counter}
       digital_input_{1..3}_debounce: {at: 6201, stride: 5, unit: ms, allowed: 1..1000, factory: 20}
       digital_input_{1..3}_pulse_weight: {at: 6202, stride: 5, type: u32, allowed: 1..1000000}
       pulse_output:
@@ -171,7 +172,7 @@ blocks:
       serial_format: {at: 6403, access: full, labels: {0: 8N2, 1: 8O1, 2: 8E1, 3: 8N1, 4: 8O2, 5: 8E2}}
       recorder_trigger: {at: 6500, labels: {0: "off", 1: timer}, factory: timer}
       recorder_offset: {at: 6505, unit: s, allowed: 0..43200}
-      tou_switch_time: {at: 7006, type: ymdh}
+      tou_switch_time: {at: 7006, type: ymdh, allowed: 2000..2037}
       tou_day_type_{sunday,monday,tuesday,wednesday,thursday,friday,saturday}:
         {at: 7009, labels: {0: weekday_1, 1: weekday_2, 2: weekday_3}}
 

@@ -1,0 +1,176 @@
+"""Chooses the requests that fetch some keys in the least time on the wire. No I/O."""
+
+import itertools
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from bridge.links.ports import Line
+from bridge.modbus.codec import read_request
+from devices.codecs import decoder
+from devices.profile import Field, Profile, Register, Value
+
+TURNAROUND = 0.010
+# A request's 8 bytes, the 5 around a reply's data, and two gaps of 3.5.
+_OVERHEAD_BYTES = 20
+
+
+class Cell(NamedTuple):
+    """Registers that are read whole: one value, or the bits that share a register."""
+
+    register: Register
+    fields: tuple[Field, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """What a plan must respect: the model's rules, and what this meter has shown of its own."""
+
+    max_read: int
+    request_cost: float  # of one more request, in bytes
+    unproven: frozenset[str] = frozenset()  # read apart from the rest
+    refused: frozenset[str] = frozenset()  # never touched
+    moved: frozenset[str] = frozenset()  # read at their fallback
+    cuts: frozenset[tuple[int, int]] = frozenset()  # no request reaches this function and address from below
+
+
+class Block:
+    """One request, and how to decode its reply."""
+
+    def __init__(self, cells: Sequence[Cell]) -> None:
+        self.cells = cells
+        first = cells[0].register
+        self.function, self.count = first.function, cells[-1].register.end - first.address
+        self.request = read_request(self.function, first.address, self.count)
+        codes, position, width = ">", first.address, 1 if self.function in (1, 2) else 2
+        for register, _ in cells:
+            codes += f"{(register.address - position) * width}x{register.type.code}"
+            position = register.end
+        self._unpack = struct.Struct(codes).unpack
+        self._decoders = [(f.key, index, decoder(f)) for index, cell in enumerate(cells) for f in cell.fields]
+        self.keys = tuple(key for key, _, _ in self._decoders)
+        self.sampled = [
+            (
+                fields[0].key,
+                slice(2 * (it.address - first.address), 2 * (it.end - first.address)),
+                it.type.is_sample,
+            )
+            for it, fields in cells
+            if it.type.is_sample
+        ]
+
+    def decode(self, data: bytes) -> dict[str, Value]:
+        if self.function in (1, 2):
+            data = bytes(data[bit // 8] >> bit % 8 & 1 for bit in range(self.count))
+        raw = self._unpack(data)
+        return {key: decode(raw[index]) for key, index, decode in self._decoders}
+
+
+class Plan(NamedTuple):
+    blocks: tuple[Block, ...]  # those with the first keys first
+    skipped: tuple[str, ...]
+
+
+def request_cost(line: Line, gap: float) -> float:
+    return _OVERHEAD_BYTES + (TURNAROUND + gap) / line.character
+
+
+def wire_seconds(blocks: Iterable[Block], line: Line, gap: float) -> float:
+    return sum(request_cost(line, gap) + block.request.reply_size - 2 for block in blocks) * line.character
+
+
+@lru_cache(maxsize=256)
+def plan(profile: Profile, keys: tuple[str, ...], limits: Limits) -> Plan:
+    wanted = [profile.fields[key] for key in keys if key not in limits.refused]
+    blocks: list[Block] = []
+    for unproven in (False, True):
+        fields = [field for field in wanted if field.register and (field.key in limits.unproven) == unproven]
+        if fields:
+            avoid = limits.refused if unproven else limits.refused | limits.unproven
+            blocks += _merge(cells_of(fields, limits.moved), _crossable(profile, avoid), limits)
+    order = {key: index for index, key in reversed(list(enumerate(keys)))}
+    blocks.sort(key=lambda block: min(order[key] for key in block.keys))
+    return Plan(tuple(blocks), tuple(key for key in keys if key in limits.refused))
+
+
+def cells_of(fields: Iterable[Field], moved: frozenset[str] = frozenset()) -> list[Cell]:
+    found: dict[tuple[int, int], Cell] = {}
+    for field in dict.fromkeys(fields):
+        register = field.register and (field.register.fallback if field.key in moved else field.register)
+        assert register
+        place = register.function, register.address
+        found[place] = Cell(register, (*found[place].fields, field) if place in found else (field,))
+    return [found[place] for place in sorted(found)]
+
+
+@lru_cache(maxsize=32)
+def _crossable(profile: Profile, avoid: frozenset[str]) -> dict[tuple[int, int], int]:
+    """The rows that a request may pass over on its way: where each starts, and its end."""
+    return {
+        (field.register.function, field.register.address): field.register.end
+        for field in profile.fields.values()
+        if field.register and field.group not in ("secret", "command") and field.key not in avoid
+    }
+
+
+def _merge(cells: list[Cell], crossable: dict[tuple[int, int], int], limits: Limits) -> list[Block]:
+    """The cheapest cuts into requests. best[n] is the cost of the first n cells, and their last cut."""
+    best = [(0.0, 0)]
+    run_start = 0
+    for index, (last, _) in enumerate(cells):
+        if index and not _joinable(cells[index - 1].register, last, crossable, limits):
+            run_start = index
+        options = []
+        for start in range(index, run_start - 1, -1):
+            count = last.end - cells[start].register.address
+            if count > limits.max_read and start < index:
+                break
+            size = count / 8 if last.function in (1, 2) else 2 * count
+            options.append((round(best[start][0] + limits.request_cost + size, 6), start))
+        best.append(min(options))
+    blocks, end = [], len(cells)
+    while end:
+        start = best[end][1]
+        blocks.append(Block(cells[start:end]))
+        end = start
+    return blocks[::-1]
+
+
+def _joinable(
+    first: Register, second: Register, crossable: dict[tuple[int, int], int], limits: Limits
+) -> bool:
+    function, address = second.function, first.end
+    if first.function != function or second.address - address > limits.max_read:
+        return False
+    while (function, address) not in limits.cuts:
+        if address == second.address:
+            return True
+        if (function, address) not in crossable:
+            break
+        address = crossable[function, address]
+    return False
+
+
+@lru_cache(maxsize=64)
+def probes(profile: Profile) -> tuple[Block, ...]:
+    """Up to three short reads of documented rows, from different places, whose replies differ in length."""
+    candidates: list[Sequence[Cell]] = []
+    for groups in (("live", "energy", "info"), profile.groups.keys() - {"secret", "command"}):
+        fields = [profile.fields[key] for group in groups for key in profile.groups.get(group, ())]
+        cells = [cells_of([field])[0] for field in fields if field.register and not field.optional]
+        candidates += [[cell] for cell in cells if cell.register.type.size <= 8]
+        candidates += [
+            [first, second]
+            for first, second in itertools.pairwise(cells)
+            if (first.register.function, first.register.end)
+            == (second.register.function, second.register.address)
+        ]
+        chosen: dict[tuple[int, int], Sequence[Cell]] = {}
+        for run in candidates:
+            function, count = run[0].register.function, run[-1].register.end - run[0].register.address
+            chosen.setdefault((function, count if function > 2 else 1), run)
+        if len(chosen) >= 3:
+            break
+    return tuple(Block(run) for run in list(chosen.values())[:3])

@@ -1,0 +1,220 @@
+"""Reads keys from one Modbus meter: retries, keeps in step after a time-out, and narrows down refusals."""
+
+import logging
+import time
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+
+from bridge.modbus.backlog import Backlog
+from bridge.modbus.codec import Request
+from bridge.modbus.lessons import Lessons
+from bridge.modbus.master import ModbusMaster, ModbusRefusal, Unit
+from bridge.modbus.planner import Block, cells_of, plan, probes, request_cost
+from bridge.polling.driver import Batch, NoReply
+from bridge.settings import MeterSettings
+
+log = logging.getLogger(__name__)
+
+Batches = AsyncGenerator[Batch, None]
+
+_TRIES = 3
+_TRIES_IF_OPTIONAL = 2
+_PROBE_TRIES = 2
+# A read that has worked before is taken apart only after this many polls in a row have lost it.
+_STRIKES = 3
+_NOTHING = Batch(0, {})
+
+
+@dataclass
+class _Attempt:
+    data: bytes | None = None
+    failure: Exception | None = None
+
+
+class Reader:
+    def __init__(self, settings: MeterSettings, master: ModbusMaster, unit: Unit) -> None:
+        self._id, self._profile, self._master, self._unit = settings.id, settings.profile, master, unit
+        max_read = settings.max_read or self._profile.max_read or 125
+        self.lessons = Lessons(self._profile, max_read, request_cost(settings.line, unit.gap))
+        self.samples: dict[str, bytes] = {}  # readings that show how a partly unknown type is coded
+        self._probes = [block.request for block in probes(self._profile)]
+        self._backlog = Backlog(self._probes)
+        self._strikes: dict[Request, int] = {}  # of each request that has ever been answered
+        self._said: set[object] = set()
+
+    async def transact(self, request: Request) -> bytes:
+        """Only call this when in step."""
+        try:
+            return await self._master.transact(self._unit, request)
+        except NoReply:
+            self._backlog.unanswered(request, time.monotonic())
+            raise
+
+    async def probe(self, request: Request | None = None) -> ModbusRefusal | None:
+        request = request or self._backlog.probe()
+        try:
+            await self.transact(request)
+        except ModbusRefusal as refusal:
+            self._backlog.refused(request, time.monotonic())
+            return refusal
+        self._backlog.answered(request)
+        return None
+
+    async def get_in_step(self) -> Batches:
+        """Probe until no late reply can come. Raises NoReply if the meter is silent."""
+        silences = refusals = 0
+        while self._backlog:
+            try:
+                refusal = await self.probe()
+            except NoReply:
+                if (silences := silences + 1) >= _PROBE_TRIES:
+                    raise
+            else:
+                silences = 0
+                if refusal and (refusals := refusals + 1) >= len(self._probes):
+                    raise _refuses_everything(refusal)
+            yield _NOTHING
+
+    async def read(self, keys: tuple[str, ...]) -> Batches:
+        self.lessons.review(time.monotonic())
+        blocks, skipped = plan(self._profile, keys, self.lessons.limits)
+        if not blocks:
+            await self.probe()  # or a poll would take no time, and never notice the meter's death
+        if skipped:
+            yield _lost(skipped)
+        for block in blocks:
+            async for batch in self._read(block, _Attempt(), is_part=False):
+                yield batch
+
+    async def fetch(self, block: Block) -> bytes:
+        """One block's bytes, with no narrowing down. Raises NoReply or ModbusRefusal."""
+        attempt = _Attempt()
+        async for _ in self._try(block, attempt):
+            pass
+        if attempt.data is None:
+            raise attempt.failure or NoReply()
+        return attempt.data
+
+    async def _try(self, block: Block, attempt: _Attempt) -> Batches:
+        for _ in range(_TRIES_IF_OPTIONAL if self._is_unproven(block) else _TRIES):
+            if self._backlog:
+                async for batch in self.get_in_step():
+                    yield batch
+            try:
+                attempt.data = await self.transact(block.request)
+                return
+            except (NoReply, ModbusRefusal) as failure:
+                attempt.failure = failure
+            yield _NOTHING
+            if isinstance(attempt.failure, ModbusRefusal) and not attempt.failure.is_passing:
+                return
+
+    async def _read(self, block: Block, attempt: _Attempt, is_part: bool) -> Batches:
+        if block.count <= self.lessons.limits.max_read or len(block.cells) == 1:
+            async for batch in self._try(block, attempt):
+                yield batch
+        if attempt.data is not None:
+            yield self._decode(block, attempt.data)
+            return
+        if attempt.failure and not is_part:
+            async for batch in self._check_well():
+                yield batch
+            if self._is_mishap(block, attempt.failure):
+                yield _lost(block.keys)
+                return
+        narrowing = self._give_up(block) if len(block.cells) == 1 else self._narrow(block, attempt.failure)
+        async for batch in narrowing:
+            yield batch
+
+    async def _check_well(self) -> Batches:
+        """A meter that fails at everything, as while it boots, teaches nothing about single registers."""
+        refusal = None
+        for request in self._probes:
+            async for batch in self.get_in_step():
+                yield batch
+            try:
+                if not (refusal := await self.probe(request)):
+                    break
+            except NoReply:
+                refusal = None
+            yield _NOTHING
+        if refusal:
+            raise _refuses_everything(refusal)
+        yield _NOTHING
+
+    def _is_mishap(self, block: Block, failure: Exception) -> bool:
+        if isinstance(failure, ModbusRefusal) and (failure.is_busy or not failure.is_passing):
+            return failure.is_busy
+        if block.request not in self._strikes:
+            return False
+        self._strikes[block.request] += 1
+        return self._strikes[block.request] < _STRIKES
+
+    async def _narrow(self, block: Block, failure: Exception | None) -> Batches:
+        if isinstance(failure, NoReply) and self._is_unproven(block):
+            # Every try at an ignored row costs a time-out. If both ends are ignored, so is the rest.
+            ends = _Attempt()
+            for cell in (block.cells[0], block.cells[-1]):
+                if ends.data is None:
+                    async for batch in self._try(Block([cell]), ends):
+                        yield batch
+            if ends.data is None:
+                self.lessons.refuses(block, time.monotonic())
+                yield _lost(block.keys)
+                return
+        middle = len(block.cells) // 2
+        halves = {Block(block.cells[:middle]): _Attempt(), Block(block.cells[middle:]): _Attempt()}
+        for half, attempt in halves.items():
+            async for batch in self._read(half, attempt, is_part=True):
+                yield batch
+        if failure and all(attempt.data is not None for attempt in halves.values()):
+            first, second = halves
+            if self.lessons.only_apart(first, second, time.monotonic()):
+                limit = self.lessons.limits.max_read
+                self._say_once(
+                    "length", f"does not answer long reads, so it is read {limit} registers at a time"
+                )
+            elif not any(cell.fields[0].optional for cell in block.cells):
+                end = first.cells[-1].register.end
+                self._say_once(end, f"refuses a read across 0x{end:04X}, so that is read in two parts")
+
+    async def _give_up(self, block: Block) -> Batches:
+        register, fields = block.cells[0]
+        if register.fallback:
+            self.lessons.moves(block, time.monotonic())
+            moved = Block(cells_of(fields, self.lessons.limits.moved))
+            async for batch in self._read(moved, _Attempt(), is_part=True):
+                yield batch
+            return
+        self.lessons.refuses(block, time.monotonic())
+        if not self._is_unproven(block):
+            self._say_once(
+                block.keys,
+                f"does not give {', '.join(block.keys)} (register 0x{register.address:04X}), "
+                "perhaps for lack of an option. That stays null, and the rest is read",
+            )
+        yield _lost(block.keys)
+
+    def _decode(self, block: Block, data: bytes) -> Batch:
+        self._strikes[block.request] = 0
+        self.lessons.answered(block)
+        for key, part, is_sample in block.sampled:
+            if is_sample(data[part]):
+                self.samples[key] = data[part]
+        return Batch(self._master.sampled_at, block.decode(data))
+
+    def _is_unproven(self, block: Block) -> bool:
+        return block.keys[0] in self.lessons.limits.unproven
+
+    def _say_once(self, subject: object, text: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            log.warning("Meter %s %s.", self._id, text)
+
+
+def _lost(keys: tuple[str, ...]) -> Batch:
+    return Batch(time.time(), dict.fromkeys(keys), answered=False)
+
+
+def _refuses_everything(refusal: ModbusRefusal) -> NoReply:
+    return NoReply(f"something there refuses every read with {refusal}, so check the model too")
