@@ -1,0 +1,1 @@
+"""The counter guard: what Home Assistant books is the energy that flowed."""

@@ -1,0 +1,128 @@
+"""One task a bus. Commands go first; then each request goes to the poll with the best claim."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+
+from bridge.links.link import Link
+from bridge.links.opening import LinkDown
+from bridge.polling.meter import Meter
+from bridge.polling.priority import choose
+from bridge.retrying import keep_trying
+from bridge.wakeup import Wakeup
+
+log = logging.getLogger(__name__)
+
+_LOAD_WINDOW = 10
+_PAUSE_AFTER_BUG = 5
+
+Errand = Callable[[], Awaitable[None]]
+
+
+class Bus:
+    def __init__(self, link: Link, meters: Sequence[Meter]) -> None:
+        self.link, self.meters = link, meters
+        self.problem: str | None = None  # why the port is not open
+        self._errands: deque[Errand] = deque()
+        self._wakeup = Wakeup()
+        self._window_start, self._idle = time.monotonic(), 0.0
+        self._told_of_overload = False
+
+    def run_next(self, errand: Errand) -> None:
+        """Give it the bus to itself, as soon as the transaction under way has ended."""
+        self._errands.append(errand)
+        self.wake()
+
+    async def run_errands(self) -> None:
+        while self._errands:
+            await self._errands.popleft()()
+
+    def wake(self) -> None:
+        """Something may have fallen due."""
+        self._wakeup.set()
+
+    async def run(self) -> None:
+        try:
+            while True:
+                await self._open()
+                try:
+                    await self._serve()
+                except LinkDown as down:
+                    self._on_down(str(down))
+                except Exception:
+                    log.exception(
+                        "A bug stopped the bus %s. It starts again; please report this.", self.link.port
+                    )
+                    self._on_down("An internal error stopped this bus for a moment: see the log.")
+                    await self._refuse_errands_during(asyncio.sleep(_PAUSE_AFTER_BUG))
+        finally:
+            await self.link.close()
+
+    async def _open(self) -> None:
+        line = self.meters[0].driver.contact.line
+        await self._refuse_errands_during(keep_trying(lambda: self.link.open(line), LinkDown, self._on_down))
+        if self.problem:
+            log.info("%s is open again.", self.link.port)
+        self.problem = None
+
+    async def _refuse_errands_during(self, wait: Awaitable[None]) -> None:
+        """Errands find their meters offline and say so. None may be left to run when the port returns."""
+        waiting = asyncio.ensure_future(wait)
+        waiting.add_done_callback(lambda _: self.wake())
+        try:
+            while not waiting.done():
+                if self.problem and self._errands:
+                    await self.run_errands()
+                else:
+                    await self._wakeup.wait()
+            waiting.result()
+        finally:
+            waiting.cancel()
+
+    def _on_down(self, problem: str) -> None:
+        if problem != self.problem:
+            log.warning("%s", problem)
+            self.problem = problem
+            for meter in self.meters:
+                meter.go_offline(problem)
+        self.wake()
+
+    async def _serve(self) -> None:
+        between_polls = False
+        while True:
+            if self._errands:
+                await self.run_errands()
+            now = time.monotonic()
+            if now - self._window_start > _LOAD_WINDOW:
+                self._review_load(now)
+            claims = [
+                (*claim, meter)
+                for meter in self.meters
+                if meter.next_due <= now
+                for claim in meter.claims(now)
+            ]
+            if claims:
+                claim, job, meter = claims[choose([claim for claim, _, _ in claims], now, between_polls)]
+                between_polls = await meter.step(claim, job)
+            else:
+                await self._wakeup.wait(min((meter.next_due for meter in self.meters), default=math.inf))
+                self._idle += time.monotonic() - now
+
+    def _review_load(self, now: float) -> None:
+        seconds = now - self._window_start
+        made = sum(meter.timetable.made for meter in self.meters)
+        missed = sum(meter.timetable.missed for meter in self.meters)
+        if missed > made / 5 and self._idle < seconds / 10 and not self._told_of_overload:
+            self._told_of_overload = True
+            log.warning(
+                "%s is overloaded: the intervals ask for %.1f polls a second, and the line carries %.1f. "
+                "All groups are read more slowly. Lengthen the intervals, read fewer groups, or raise the "
+                "baud rate.",
+                *(self.link.port, (made + missed) / seconds, made / seconds),
+            )
+        for meter in self.meters:
+            meter.timetable.made = meter.timetable.missed = 0
+        self._window_start, self._idle = now, 0.0

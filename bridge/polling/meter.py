@@ -1,0 +1,266 @@
+"""One meter on a bus: whether it is there, and the polls that it has under way."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+from bridge.counters.guard import Guard
+from bridge.polling.driver import Driver, NoReply
+from bridge.polling.priority import Claim
+from bridge.polling.readings import Readings, State, Steps
+from bridge.polling.timetable import BASIS, INFO, Timetable, intervals_of, keys_of
+from bridge.settings import MeterSettings
+from devices.profile import Value
+from devices.vocabulary import GROUP_SECONDS
+
+log = logging.getLogger(__name__)
+
+_SILENT_POLLS_TO_OFFLINE = 3
+_SILENT_PROBES_TO_OFFLINE = 2
+# Between tries at a silent meter. The last keeps it cheap, and still finds it within 30 s.
+_PROBE_PAUSES = (0.1, 2, 4, 8, 15, 25)
+
+
+class Observer:
+    """Hears what happens to one meter. This one does nothing about it."""
+
+    def status(self, online: bool) -> None: ...
+
+    def state(self, state: State) -> None: ...
+
+    def identity(self) -> None:
+        """The meter's facts, or the keys that it has, may have changed."""
+
+    def event(self, event_type: str, details: Mapping[str, Any]) -> None: ...
+
+    def health(self) -> None:
+        """A poll has ended, well or badly."""
+
+
+@dataclass(slots=True, eq=False)
+class Job:
+    groups: list[str]  # those not yet finished, the most urgent first; none while making contact
+    steps: Steps
+    due: float
+    waiting_since: float
+
+
+class Meter:
+    def __init__(self, settings: MeterSettings, driver: Driver, zone: tzinfo, guard: Guard) -> None:
+        self.id, self.settings, self.driver, self.zone = settings.id, settings, driver, zone
+        self.observer = Observer()
+        self.readings = Readings(settings, driver, zone, guard, self._on_event)
+        self.timetable = Timetable()
+        self.online: bool | None = None  # None until the first verdict
+        self.problem: str | None = None
+        self._jobs: list[Job] = []
+        self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
+        self._silences = 0
+        self._awaited: dict[str, list[asyncio.Future[State | None]]] = {}
+        self._known_keys: object = None
+
+    @property
+    def next_due(self) -> float:
+        return 0 if self._jobs else min(self._contact_at, self.timetable.next_due)
+
+    def claims(self, now: float) -> Iterator[tuple[Claim, Job | None]]:
+        """What wants the line now. None stands for a poll that has not begun."""
+        for job in self._jobs:
+            rank = self.timetable.rank(job.groups[0]) if job.groups else 0
+            yield Claim(rank, job.due, job.waiting_since), job
+        if self._contact_at <= now:
+            yield Claim(0, self._contact_at, self._contact_at), None
+        elif self.timetable.next_due <= now:
+            yield Claim(*self.timetable.waiting(now)), None
+
+    async def step(self, claim: Claim, job: Job | None) -> bool:
+        """Make one transaction. True if that ended a poll. Raises LinkDown."""
+        job = job or self._begin(claim.due)
+        waiting, last_ok = len(job.groups), self.readings.last_ok
+        try:
+            await anext(job.steps)
+            over = bool(waiting) and not job.groups
+        except StopAsyncIteration:
+            over = True
+        except NoReply as silence:
+            self._on_silence(silence)
+            return True
+        if self.online and self.readings.last_ok != last_ok:
+            self._silences = 0
+        job.waiting_since = time.monotonic()
+        if over and job in self._jobs:
+            self._jobs.remove(job)
+        return over or len(job.groups) < waiting
+
+    def refresh(self, groups: Iterable[str]) -> None:
+        """Read these groups anew. Polls under way start over, so that nothing older is published after."""
+        if self.timetable.is_running:
+            self._abandon_polls()
+        for group in groups:
+            self.timetable.hurry(group, time.monotonic())
+
+    def request(self, group: str) -> "asyncio.Future[State | None]":
+        """The group's state, from a read that starts after now. None if the meter goes offline first."""
+        future: asyncio.Future[State | None] = asyncio.get_running_loop().create_future()
+        self._awaited.setdefault(group, []).append(future)
+        self.timetable.hurry(group, time.monotonic())
+        return future
+
+    def start_over(self) -> None:
+        """Identify the meter and read everything again."""
+        self._jobs.clear()
+        self.timetable.stop()
+        self._contact_at = time.monotonic()
+
+    def go_offline(self, problem: str) -> None:
+        self.start_over()
+        self.problem = problem
+        if self.online is not False:
+            self.online = False
+            self.observer.status(False)
+        self.observer.health()
+        for group in list(self._awaited):
+            self._answer(self._awaited.pop(group), None)
+
+    def _begin(self, due: float) -> Job:
+        now = time.monotonic()
+        if self._contact_at <= now:
+            self._contact_at = math.inf
+            job = Job([], self._make_contact(due), due, now)
+        else:
+            groups = list(self.timetable.take(now))
+            job = Job(groups, self._poll(groups), due, now)
+        self._jobs.append(job)
+        return job
+
+    async def _make_contact(self, due: float) -> Steps:
+        await self.driver.probe()
+        yield
+        for steps in (
+            self.readings.read(keys_of(self.driver.profile, (INFO, BASIS)), {}),
+            self.readings.check_serial(),
+        ):
+            async for _ in steps:
+                yield
+        now = time.monotonic()
+        self.timetable.start(now, intervals_of(self.settings, self.driver.profile), done=(INFO, BASIS))
+        # Its first values go out before the next meter is even greeted.
+        for group in (
+            *[name for name in self.timetable.intervals if name in GROUP_SECONDS][:1],
+            *self._awaited,
+        ):
+            self.timetable.hurry(group, due)
+        if not self.online:
+            log.info("Meter %s is online.", self.id)
+        was_online, self.online, self.problem, self._silences = self.online, True, None, 0
+        self._known_keys = self.driver.unproven, self.driver.refused
+        self.observer.identity()
+        if not was_online:
+            self.observer.status(True)
+        self.observer.health()
+
+    async def _poll(self, groups: list[str]) -> Steps:
+        profile, values, times = self.driver.profile, dict[str, Value](), dict[str, float]()
+        keys = {group: keys_of(profile, (group,)) for group in groups}
+        awaited = {group: list(self._awaited.get(group, ())) for group in groups}
+        silence = None
+        batches = self.driver.read(keys_of(profile, tuple(groups)))
+        while groups:
+            try:
+                batch = await anext(batches, None)
+            except NoReply as error:
+                batch, silence = None, error
+            if batch and batch.values:
+                values |= self.readings.take(batch)
+                for group in groups:
+                    if (
+                        group not in times
+                        and batch.answered
+                        and not batch.values.keys().isdisjoint(keys[group])
+                    ):
+                        times[group] = batch.time
+            for group in list(groups):
+                # When the meter falls silent, the groups that it began are published, and no others.
+                if all(map(values.__contains__, keys[group])) or (
+                    not batch and (group in times or not silence)
+                ):
+                    async for _ in self._finish(group, times.get(group, time.time()), values, awaited[group]):
+                        yield
+                    groups.remove(group)
+            if silence:
+                raise silence
+            yield
+
+    async def _finish(
+        self, group: str, at: float, values: dict[str, Value], awaited: "list[asyncio.Future[State | None]]"
+    ) -> Steps:
+        if group == INFO:
+            async for _ in self.readings.check_serial():
+                yield
+        elif self.readings.has_counters(group):
+            async for _ in self.readings.screen(group, values):
+                yield
+        self.timetable.finish(group, time.monotonic())
+        known_keys = self.driver.unproven, self.driver.refused
+        if group in (INFO, BASIS, "settings") or known_keys != self._known_keys:
+            self._known_keys = known_keys
+            self.observer.identity()
+        self.observer.health()
+        if group in self.driver.profile.groups:
+            state = self.readings.state(group, at, values)
+            if group != INFO:
+                self.observer.state(state)
+            self._answer(awaited, state)
+        if later := [future for future in self._awaited.pop(group, ()) if not future.done()]:
+            self._awaited[group] = later
+            self.timetable.hurry(group, time.monotonic())
+
+    def _on_event(self, event_type: str, details: Mapping[str, Any]) -> None:
+        self.observer.event(event_type, details)
+        if event_type == "meter_replaced":
+            for group in {INFO, BASIS} & self.timetable.intervals.keys():
+                self.timetable.hurry(group, time.monotonic())
+
+    def _on_silence(self, silence: NoReply) -> None:
+        self._silences += 1
+        now = time.monotonic()
+        if self._silences >= (_SILENT_POLLS_TO_OFFLINE if self.online else _SILENT_PROBES_TO_OFFLINE):
+            problem = no_answer(self.settings, self.driver, silence)
+            if self.online is not False:
+                log.warning("Meter %s: %s", self.id, problem)
+            if self.online:
+                self._silences = _SILENT_PROBES_TO_OFFLINE
+            self.go_offline(problem)
+        elif self.timetable.is_running:
+            self._abandon_polls(now + min([1, *self.timetable.intervals.values()]))
+            self.observer.health()
+            return
+        else:
+            self.start_over()
+        self._contact_at = now + _PROBE_PAUSES[min(self._silences, len(_PROBE_PAUSES)) - 1]
+
+    def _abandon_polls(self, not_before: float = 0) -> None:
+        for job in self._jobs:
+            for group in job.groups:
+                self.timetable.put_back(group, not_before)
+        self._jobs.clear()
+
+    @staticmethod
+    def _answer(futures: "Iterable[asyncio.Future[State | None]]", state: State | None) -> None:
+        for future in futures:
+            if not future.done():
+                future.set_result(state)
+
+
+def no_answer(settings: MeterSettings, driver: Driver, silence: NoReply) -> str:
+    contact, instead = driver.contact, f" ({silence})" if str(silence) else ""
+    return (
+        f"No answer from address {contact.address} on {settings.port}{instead}. Check the wiring (A and B "
+        "may be swapped), the meter's power and address, and its baud rate and parity: "
+        f"{contact.line} is expected. {driver.profile.no_answer_hint}"
+    ).strip()
