@@ -1,0 +1,1 @@
+"""The one command path: parse, check, write once, read back, answer."""

@@ -1,0 +1,46 @@
+"""How a command ends."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Code = Literal[
+    "unknown_key",
+    "bad_value",
+    "not_allowed",
+    "retained",
+    "offline",
+    "busy",
+    "refused",
+    "mismatch",
+    "unconfirmed",
+]
+_AFTER_A_WRITE = ("refused", "mismatch", "unconfirmed")
+
+
+class CommandError(Exception):
+    """`detail` never repeats the value that was given, which may be a password under a misspelt key."""
+
+    def __init__(self, code: Code, detail: str) -> None:
+        super().__init__(detail)
+        self.code, self.detail = code, detail
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Any = None  # what was read back
+    detail: str | None = None
+    error: Code | None = None
+
+    @property
+    def reached_meter(self) -> bool:
+        return self.error is None or self.error in _AFTER_A_WRITE
+
+    @staticmethod
+    def of(failure: CommandError) -> "Outcome":
+        return Outcome(detail=failure.detail, error=failure.code)
+
+
+def result_document(time: str, key: str, command_id: Any, outcome: Outcome) -> dict[str, Any]:
+    document = {"time": time, "key": key, "id": command_id, "ok": outcome.error is None}
+    document |= {"error": outcome.error} if outcome.error else {"value": outcome.value}
+    return document | ({"detail": outcome.detail} if outcome.detail else {})
