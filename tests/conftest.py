@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.broker import Broker
 from tests.support.home_assistant import HomeAssistant
+from tests.support.line import FakeLine
 from tests.support.process import Bridge
 from tests.support.requirements import forbid_skip
 
@@ -58,6 +59,19 @@ def bridge(request, tmp_path_factory):
             return process.start()
 
         yield start
+
+
+@pytest.fixture
+def make_line():
+    """make_line(FakeMeter(model), …, kind=…) gives a running FakeLine."""
+    with ExitStack() as cleanup:
+
+        def make(*meters, kind="socket"):
+            line = FakeLine(kind, meters)
+            cleanup.callback(line.close)
+            return line
+
+        yield make
 
 
 @pytest.fixture

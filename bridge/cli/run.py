@@ -1,0 +1,43 @@
+"""`run`: the bridge, until SIGTERM or SIGINT."""
+
+import argparse
+import asyncio
+import logging
+import signal
+
+from bridge.cli.logs import start_logging
+from bridge.errors import UserError
+from bridge.service import run_bridge
+from bridge.settings import Settings, load_settings
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes only the settings."""
+
+
+def main(args: argparse.Namespace) -> int:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, _exit_at_once)
+    settings = load_settings(args.config, args.env_file)
+    start_logging(settings.log_level)
+    try:
+        asyncio.run(_until_signal(settings))
+    except UserError:
+        raise
+    except Exception:
+        log.exception("A bug stopped the bridge. Please report this.")
+        return 1
+    return 0
+
+
+def _exit_at_once(*_: object) -> None:
+    raise SystemExit(0)  # nothing has been published yet
+
+
+async def _until_signal(settings: Settings) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stop.set)
+    await run_bridge(settings, stop)

@@ -1,0 +1,1 @@
+"""The broker: the connection, the outbox, and what goes on which topic."""

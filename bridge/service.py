@@ -1,0 +1,116 @@
+"""The running bridge: its parts, wired together, started and stopped."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Coroutine, Mapping
+from typing import Any
+
+from bridge import __version__, clocks
+from bridge.assembly import build_bus
+from bridge.commands.desk import Desk
+from bridge.mqtt.announcer import Announcer
+from bridge.mqtt.connection import Connection
+from bridge.mqtt.inbox import Inbox
+from bridge.mqtt.outbox import Outbox
+from bridge.mqtt.publisher import Publisher
+from bridge.mqtt.recovery import Recovered
+from bridge.settings import Settings
+from bridge.store import VERSION, Store, Stored
+from bridge.threads import in_thread
+from discovery.topics import Topics
+
+log = logging.getLogger(__name__)
+
+# Together well within the 5 s that a stop may take.
+_SECONDS_TO_END_COMMANDS = 1.5
+_SECONDS_TO_SAY_GOODBYE = 2
+
+
+async def run_bridge(settings: Settings, stop: asyncio.Event) -> None:
+    """Until `stop` is set. If a part dies of a bug, the bridge goes offline and that is raised."""
+    store = Store(settings.data_dir)
+    with contextlib.closing(store):
+        await _Service(settings, store, await in_thread(store.open)).run(stop)
+
+
+class _Service:
+    def __init__(self, settings: Settings, store: Store, stored: Stored) -> None:
+        self._store, self._stored = store, stored
+        topics = self._topics = Topics(settings.mqtt.base_topic, settings.home_assistant.prefix)
+        outbox = self._outbox = Outbox()
+        self._buses = [build_bus(settings, meters, stored["meters"]) for meters in settings.buses.values()]
+        self._publishers = []
+        for meter in (meter for bus in self._buses for meter in bus.meters):
+            meter.observer = Publisher(meter, topics, outbox, settings.mqtt.plain_topics, store.save_soon)
+            self._publishers.append(meter.observer)
+        announced, discovery = stored["announced"].pop(topics.base, {}), settings.home_assistant.discovery
+        self._announcer = Announcer(
+            topics, discovery, outbox, self._publishers, announced, stored["meters"], store.save_soon
+        )
+        self._desk = Desk(self._buses, settings.zone)
+        self._desk.keep_clocks()
+        on_start = self._announcer.on_home_assistant_start if discovery else None
+        inbox = Inbox(topics, list(settings.meters), outbox, self._desk, self._on_recovered, on_start)
+        self._connection = Connection(settings.mqtt, topics, outbox, inbox.receive, inbox.prepare)
+        self._has_recovered = False
+
+    async def run(self, stop: asyncio.Event) -> None:
+        log.info(
+            "meter2mqtt %s: %d meters on %d buses.", __version__, len(self._publishers), len(self._buses)
+        )
+        self._outbox.keep(self._topics.bridge_status, "online")
+        connection = asyncio.create_task(self._connection.run())
+        parts: list[Coroutine[Any, Any, object]] = [
+            stop.wait(),
+            self._announcer.run(),
+            self._store.run(self._snapshot),
+        ]
+        tasks = [asyncio.create_task(part) for part in (*parts, *(bus.run() for bus in self._buses))]
+        try:
+            ended, _ = await asyncio.wait([connection, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            for task in ended:
+                task.result()
+        finally:
+            await _within(_SECONDS_TO_END_COMMANDS, self._desk.close())
+            await _cancel(*tasks)
+            self._outbox.keep(self._topics.bridge_status, "offline")
+            for publisher in self._publishers:
+                self._outbox.keep(self._topics.of(publisher.meter.id, "status"), "offline")
+            await _within(
+                _SECONDS_TO_SAY_GOODBYE, self._store.save(self._snapshot()), self._connection.say_goodbye()
+            )
+            await _cancel(connection)
+            log.info("Stopped.")
+
+    def _on_recovered(self, found: Mapping[str, Recovered]) -> None:
+        for publisher in self._publishers:
+            meter, known = publisher.meter, found.get(publisher.meter.id, Recovered())
+            if meter.readings.guard.recover(known.counters, known.withheld, known.serial, clocks.now()):
+                log.debug("Meter %s: its counters carry on from the broker's retained states.", meter.id)
+                publisher.withdraw()
+                meter.start_over()
+        for bus in self._buses:
+            bus.wake()
+        self._has_recovered = True
+        self._store.save_soon()
+
+    def _snapshot(self) -> Stored:
+        # Until the broker has had its say, the counters may lack an offset, and must not pass for newer.
+        meters = dict(self._stored["meters"])
+        for meter in (publisher.meter for publisher in self._publishers if self._has_recovered):
+            guard, facts = meter.readings.guard, self._announcer.facts(meter.id)
+            meters[meter.id] = {"serial": guard.serial, "counters": guard.snapshot(), "facts": facts}
+        announced = self._stored["announced"] | {self._topics.base: self._announcer.snapshot()}
+        return {"version": VERSION, "meters": meters, "announced": announced}
+
+
+async def _within(seconds: float, *work: Coroutine[Any, Any, None]) -> None:
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(asyncio.gather(*work), seconds)
+
+
+async def _cancel(*tasks: "asyncio.Task[Any]") -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
