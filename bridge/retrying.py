@@ -19,5 +19,7 @@ async def keep_trying(
 
     pause = wait_exponential(multiplier=0.25, max=5) + wait_random(0, 0.5)
     retrying = AsyncRetrying(retry=retry_if_exception_type(failure), wait=pause, before_sleep=failed)
-    result: T = await retrying(attempt)
+    async for trial in retrying:
+        with trial:
+            result = await attempt()
     return result
