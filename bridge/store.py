@@ -26,8 +26,13 @@ _GATHER_SECONDS = 0.1
 _URGENT_SECONDS = 300
 _URGENT_BURST = 20
 
-_Number = int | Annotated[float, Field(allow_inf_nan=False)]
-StoredCounter = tuple[_Number | None, _Number, _Number]  # reading, offset, seconds since 1970
+# Damage can leave valid JSON, and what got past here would stop the bridge at every start.
+_Number = Annotated[int | float, Field(gt=-1e15, lt=1e15)]
+_Seconds = Annotated[float, Field(gt=-1e9, lt=1e11)]  # since 1970
+_TopicPart = Annotated[str, Field(pattern=r"^[^#+\x00]+$", max_length=1000)]
+StoredCounter = tuple[_Number | None, _Number, _Seconds]  # reading, offset, and when it was read
+
+checked_counter: Callable[[object], StoredCounter] = TypeAdapter(StoredCounter).validate_python
 
 
 class StoredMeter(TypedDict):
@@ -37,16 +42,16 @@ class StoredMeter(TypedDict):
 
 
 class Announced(TypedDict):
-    prefix: str | None  # of Home Assistant's discovery
+    prefix: _TopicPart | None  # of Home Assistant's discovery
     entities: dict[str, str]  # key: platform
     withdrawn: dict[str, str]  # those that Home Assistant may not have seen go
-    topics: list[str]  # retained, below the meter's
+    topics: list[_TopicPart]  # retained, below the meter's
 
 
 class Stored(TypedDict):
     version: int
     meters: dict[str, StoredMeter]
-    announced: dict[str, dict[str, Announced]]  # by base topic and meter
+    announced: dict[str, dict[_TopicPart, Announced]]  # by base topic and meter
 
 
 class Store:
@@ -54,6 +59,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._file = folder, folder / "state.json"
+        self._lock_file = folder / "lock"
         self._lock: IO[bytes] | None = None
         self._may_write = True
         self._failure: str | None = None
@@ -106,7 +112,7 @@ class Store:
 
     def _write_or_report(self, stored: Stored) -> None:
         try:
-            if not self._lock:
+            if not (self._lock and self._lock_file.exists()):  # the folder may have come late, or gone
                 self._take_lock()
             write_atomically(self._file, json.dumps(stored, separators=(",", ":")).encode())
         except (OSError, UserError) as error:
@@ -127,7 +133,7 @@ class Store:
     def _take_lock(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            file = (self._folder / "lock").open("ab")
+            file = self._lock_file.open("ab")
         except OSError:
             return  # the first save says so
         if not _lock_exclusively(file):
@@ -135,6 +141,7 @@ class Store:
             raise UserError(
                 f"another meter2mqtt is using {self._folder}. Stop it, or give this one its own data_dir."
             )
+        self.close()
         self._lock = file
 
     def _leave_alone(self, reason: str, fix: str) -> None:

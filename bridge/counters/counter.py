@@ -6,17 +6,26 @@ reading + offset carries on as if nothing had happened.
 """
 
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple
 
 from bridge.clocks import Instant, plausible
 
+# No meter counts this far, and an offset of this size would swallow the decimals.
+LARGEST_READING = 1e12
+
 _READINGS_TO_CONFIRM = 3
+# Too many for garbage to fall into order by chance.
+_STRIDES_TO_OUTRUN = 10
+_MOST_RUNS = 4
 # A rise that needs longer than this, as after an outage, is read a second time before it is believed.
 _SECONDS_WITHOUT_SECOND_READING = 120
 # How long the bridge is taken to have been off, when the host's clock cannot tell.
 _UNKNOWN_GAP = 7 * 86400
-_MEMORY_OF_A_FALL = 86400
+_MEMORY_OF_A_STEP = 86400
+# A wrap falls by nearly the whole range. Without this, any reset during a long outage would pass for one.
+_LEAST_FALL_OF_A_WRAP = 0.9
 
 
 class Verdict(Enum):
@@ -36,6 +45,16 @@ class Bound(NamedTuple):
     wrap: float | None = None
     can_fall: bool = False
 
+    def allows(self, old: float, new: float, seconds: float) -> bool:
+        change = abs(new - old) if self.can_fall else new + self.wrapped(old, new) - old
+        return 0 <= change <= self.rate * seconds + self.step * 1.001
+
+    def wrapped(self, old: float, new: float) -> float:
+        """What a wrap between these two took away, or 0. Exactly 0 is what a meter shows while it boots."""
+        if self.wrap and not self.can_fall and 0 < new < old - self.wrap * _LEAST_FALL_OF_A_WRAP:
+            return self.wrap
+        return 0
+
 
 @dataclass(frozen=True, slots=True)
 class Baseline:
@@ -46,34 +65,75 @@ class Baseline:
 
     @property
     def continued(self) -> float:
-        return (self.reading or 0) + self.offset
+        return exact_sum(self.reading or 0, self.offset)
+
+    def age(self, now: Instant, if_unknown: float = 0) -> float:
+        """The wall clock may step, so it is asked only about the time when the bridge was off."""
+        seconds = now.monotonic - self.at.monotonic
+        if not self.restored:
+            return seconds
+        is_known = plausible(self.at.wall) and plausible(now.wall) and now.wall >= self.at.wall
+        return max(seconds, now.wall - self.at.wall if is_known else if_unknown)
 
 
 @dataclass(slots=True)
 class _Run:
-    """Readings in a row that go one way."""
+    """Doubted readings that belong together."""
 
     first: float
     since: float
-    count: int = 1
-
-
-@dataclass(slots=True)
-class _Doubt:
     last: float
     last_at: float
-    steady: _Run  # each within the bound of the one before
-    racing: _Run  # `count` of them beyond it
+    count: int = 0
+    others: int = 0  # the readings since its first that are not part of it
+
+    def extend(self, reading: float, time: float) -> None:
+        self.last, self.last_at, self.count = reading, time, self.count + 1
+
+
+class _Doubt:
+    """The readings since the last good one. Each joins the run that it fits, so a glitch spoils no run."""
+
+    def __init__(self, reading: float, time: float) -> None:
+        self._runs: list[_Run] = []
+        self.race = _Run(reading, time, reading, time)  # one way only; it counts the strides beyond the bound
+
+    def add(self, reading: float, time: float, bound: Bound) -> _Run:
+        race = self.race
+        way = race.last - race.first if bound.can_fall else 1
+        if (reading - race.last) * way < 0:
+            self.race = _Run(reading, time, reading, time)
+        else:
+            race.count += not bound.allows(race.last, reading, time - race.last_at + bound.lag)
+            race.last, race.last_at = reading, time
+
+        fitting = [
+            run
+            for run in self._runs
+            if bound.allows(run.last, reading, time - run.last_at + bound.lag)
+            and not bound.wrapped(run.last, reading)
+        ]
+        own = min(fitting, key=lambda run: abs(reading - run.last), default=None)
+        own = own or _Run(reading, time, reading, time)
+        own.extend(reading, time)
+        rivals = [run for run in self._runs if run is not own]
+        for run in rivals:
+            run.others += 1
+        # A run that most readings contradict is given up, a little later if it has only just begun.
+        rivals = [run for run in rivals if run.others < run.count + _READINGS_TO_CONFIRM]
+        self._runs = [own, *sorted(rivals, key=lambda run: -run.count)[: _MOST_RUNS - 1]]
+        return own
 
 
 class Counter:
-    __slots__ = ("_before_fall", "_changed_at", "_doubt", "_first", "_least_rate", "good")
+    __slots__ = ("_before_step", "_changed_at", "_doubt", "_first", "_least_rate", "good")
 
     def __init__(self, good: Baseline | None = None) -> None:
         self.good = good
         self._first: tuple[float, float] | None = None  # a reading that waits for its second, and when
         self._doubt: _Doubt | None = None
-        self._before_fall: Baseline | None = None
+        # While it has shown only one value since a believed step, that value may yet prove false.
+        self._before_step: Baseline | None = None
         self._changed_at = float("-inf")
         self._least_rate = 0.0
 
@@ -85,7 +145,7 @@ class Counter:
         if self._least_rate > bound.rate:
             bound = bound._replace(rate=self._least_rate)
         first, self._first = self._first, None
-        agreed = first is not None and _fits(first[0], reading, now.monotonic - first[1] + bound.lag, bound)
+        agreed = first is not None and bound.allows(first[0], reading, now.monotonic - first[1] + bound.lag)
         good = self.good
         if good is None or good.reading is None:
             if agreed:
@@ -94,90 +154,71 @@ class Counter:
             self._first = reading, now.monotonic
             verdict = self._weigh(reading, now, bound, confirm)
             return Verdict.AGAIN if verdict is Verdict.DOUBTED else verdict
-        # Onto exactly 0 is what a meter shows while it boots, so that is never taken for a wrap.
-        wrap = (
-            bound.wrap if bound.wrap and 0 < reading < good.reading < bound.wrap and not bound.can_fall else 0
-        )
         saved_up = min(max(good.at.monotonic - self._changed_at, 0), bound.lag)
-        if not _fits(good.reading, reading + wrap, _elapsed(good, now) + saved_up, bound):
+        if not bound.allows(good.reading, reading, good.age(now) + saved_up):
             return self._weigh(reading, now, bound, confirm)
-        if not agreed and (wrap or not _fits(good.reading, reading, _SECONDS_WITHOUT_SECOND_READING, bound)):
+        is_usual = bound.allows(good.reading, reading, _SECONDS_WITHOUT_SECOND_READING)
+        if not agreed and (bound.wrapped(good.reading, reading) or not is_usual):
             self._first = reading, now.monotonic
             return Verdict.AGAIN
-        self._believe(reading, good.offset + wrap, now)
+        self._carry_on(good, reading, now, bound)
         return Verdict.BELIEVED
 
     def rebase(self, reading: float, now: Instant) -> None:
         """Believe this reading, and count nothing for the step to it."""
-        self._believe(reading, self.good.continued - reading if self.good else 0, now)
+        self._believe(reading, exact_sum(self.good.continued, -reading) if self.good else 0, now)
+
+    def _carry_on(self, good: Baseline, reading: float, now: Instant, bound: Bound) -> None:
+        """Believe this reading, and count the way to it."""
+        before = self._before_step
+        if before and (good.reading or 0) < (before.reading or 0) <= reading:
+            good = before  # it is back where it fell from, and that stretch has been counted once
+        self._believe(reading, exact_sum(good.offset, bound.wrapped(good.reading or 0, reading)), now)
 
     def _believe(self, reading: float, offset: float, now: Instant) -> None:
         if self.good is None or reading != self.good.reading:
-            self._changed_at, self._before_fall = now.monotonic, None
+            self._changed_at, self._before_step = now.monotonic, None
         self.good, self._doubt, self._first = Baseline(reading, offset, now), None, None
 
     def _weigh(self, reading: float, now: Instant, bound: Bound, confirm: float) -> Verdict:
-        doubt, time = self._doubt, now.monotonic
-        if doubt is None or (reading < doubt.last and not bound.can_fall):
-            self._doubt = _Doubt(reading, time, _Run(reading, time), _Run(reading, time, 0))
-            return Verdict.DOUBTED
-        if _fits(doubt.last, reading, time - doubt.last_at + bound.lag, bound):
-            doubt.steady.count += 1
-        else:
-            doubt.steady = _Run(reading, time)
-            doubt.racing.count += 1
-        doubt.last, doubt.last_at = reading, time
-        for run in (doubt.racing, doubt.steady):
-            if run.count >= _READINGS_TO_CONFIRM and time - run.since >= confirm:
-                return self._confirm(run, reading, now, bound, outran=run is doubt.racing)
+        time = now.monotonic
+        doubt = self._doubt = self._doubt or _Doubt(reading, time)
+        run, race = doubt.add(reading, time, bound), doubt.race
+        if race.count >= _STRIDES_TO_OUTRUN and time - race.since >= confirm:
+            self._least_rate = 2 * abs(reading - race.first) / max(time - race.since, 1e-3)
+            verdict = self._confirm(race, now, bound._replace(rate=max(self._least_rate, bound.rate)))
+            return Verdict.OUTRAN if verdict is Verdict.BELIEVED else verdict
+        if run.count >= max(_READINGS_TO_CONFIRM, run.others + 1) and time - run.since >= confirm:
+            return self._confirm(run, now, bound)
         return Verdict.DOUBTED
 
-    def _confirm(self, run: _Run, reading: float, now: Instant, bound: Bound, outran: bool) -> Verdict:
-        good, before = self.good, self._before_fall
-        if outran:
-            self._least_rate = 2 * abs(reading - run.first) / max(now.monotonic - run.since, 1e-3)
-            bound = bound._replace(rate=self._least_rate)
-        settled = Verdict.OUTRAN if outran else Verdict.BELIEVED
+    def _confirm(self, run: _Run, now: Instant, bound: Bound) -> Verdict:
+        good, before, reading = self.good, self._before_step, run.last
         if good is None or good.reading is None:
             self.rebase(reading, now)
-            return settled
-        if _fits(good.reading, reading, _longest_elapsed(good, now) + bound.lag, bound):
-            self._believe(reading, good.offset, now)
-            return settled
-        offset = good.continued - run.first  # what it has counted since the step did flow
-        since_fall = _elapsed(before, now) if before else _MEMORY_OF_A_FALL
-        if (
-            before
-            and since_fall < _MEMORY_OF_A_FALL
-            and _fits(before.reading or 0, reading, since_fall, bound)
-        ):
-            # It never was reset: it showed one false value for a long time, and counted on meanwhile.
-            offset = max(offset, before.offset)
-        self._believe(reading, offset, now)
-        if run.first >= good.reading:
-            return Verdict.JUMP
-        self._before_fall = good if reading == run.first else None
-        return Verdict.RESET
+            return Verdict.BELIEVED
+        if bound.allows(good.reading, reading, good.age(now, _UNKNOWN_GAP) + bound.lag):
+            self._carry_on(good, reading, now, bound)
+            return Verdict.BELIEVED
+        if before and _could_return(before, good.reading, reading, now, bound):
+            self._carry_on(before, reading, now, bound)
+        else:
+            # What it has counted since the step did flow.
+            self._believe(reading, exact_sum(good.continued, -run.first), now)
+            self._before_step = good if reading == run.first else None
+        return Verdict.JUMP if run.first >= good.reading else Verdict.RESET
 
 
-def _fits(old: float, new: float, seconds: float, bound: Bound) -> bool:
-    change = abs(new - old) if bound.can_fall else new - old
-    return 0 <= change <= bound.rate * seconds + bound.step * 1.001
+def _could_return(before: Baseline, shown: float, reading: float, now: Instant, bound: Bound) -> bool:
+    """Whether there never was a step: the meter showed one false value, and counted on meanwhile."""
+    age, old = before.age(now), before.reading or 0
+    turned_back = (shown - old) * (reading - shown) < 0
+    return turned_back and age < _MEMORY_OF_A_STEP and bound.allows(old, reading, age + bound.lag)
 
 
-def _wall_elapsed(good: Baseline, now: Instant) -> float | None:
-    known = plausible(good.at.wall) and plausible(now.wall) and now.wall >= good.at.wall
-    return now.wall - good.at.wall if known else None
-
-
-def _elapsed(good: Baseline, now: Instant) -> float:
-    seconds = now.monotonic - good.at.monotonic
-    return max(seconds, _wall_elapsed(good, now) or 0) if good.restored else seconds
-
-
-def _longest_elapsed(good: Baseline, now: Instant) -> float:
-    """With the benefit of the doubt: the host may have slept, or started with no idea of the time."""
-    by_wall = _wall_elapsed(good, now)
-    if by_wall is None:
-        by_wall = _UNKNOWN_GAP if good.restored else 0
-    return max(now.monotonic - good.at.monotonic, by_wall)
+def exact_sum(first: float, second: float) -> float:
+    """As on paper: adding floats leaves noise in the last digits, and noise can fall."""
+    if not second:
+        return first
+    total = Decimal(repr(first)) + Decimal(repr(second))
+    return int(total) if isinstance(first + second, int) else float(total)

@@ -6,21 +6,20 @@ from typing import Any
 
 from bridge.clocks import Instant
 from bridge.counters.bounds import bound_of
-from bridge.counters.counter import Baseline, Counter, Verdict
+from bridge.counters.counter import LARGEST_READING, Baseline, Counter, Verdict, exact_sum
 from bridge.store import StoredCounter, StoredMeter
 from devices.profile import Field, Value
 
 _EVENTS = {Verdict.RESET: "counter_reset", Verdict.JUMP: "counter_jump"}
-_PLACES = 6
 
 
 @dataclass
 class Screening:
     """What became of some readings."""
 
-    believed: set[str] = field(default_factory=set)
     again: list[str] = field(default_factory=list)
     newly_doubted: list[str] = field(default_factory=list)
+    is_surprising: bool = False  # some reading may be another meter's
     outran: list[str] = field(default_factory=list)
     # By type: one event, however many counters stepped together. It describes the first, and names them all.
     events: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -51,7 +50,7 @@ class Guard:
         outcome.again = []
         for item, reading in readings.items():
             key = item.key
-            if not isinstance(reading, int | float):
+            if not (isinstance(reading, int | float) and abs(reading) < LARGEST_READING):
                 if key in self._counters:
                     self.withheld.add(key)
                 continue
@@ -60,6 +59,7 @@ class Guard:
             verdict = counter.observe(reading, now, bound_of(item, reading, watts, lag), self._confirm)
             if verdict in (Verdict.AGAIN, Verdict.DOUBTED):
                 self.withheld.add(key)
+                outcome.is_surprising |= before is not None and before.reading is not None
                 if verdict is Verdict.AGAIN:
                     outcome.again.append(key)
                 elif not was_in_doubt:
@@ -67,7 +67,6 @@ class Guard:
                     self.must_save = True
                 continue
             self.withheld.discard(key)
-            outcome.believed.add(key)
             assert counter.good
             self.must_save |= before is None or before.reading is None or before.offset != counter.good.offset
             if verdict in _EVENTS:
@@ -79,20 +78,21 @@ class Guard:
         """Believe at once the readings after a reset or preset of our own."""
         for key, reading in readings.items():
             counter = self._counters.get(key)
-            if counter and counter.good and isinstance(reading, int | float):
+            if counter and counter.good and isinstance(reading, int | float) and reading < LARGEST_READING:
                 old = counter.good.reading
                 counter.rebase(reading, now)
                 if old is not None and old != reading:
                     outcome.stepped(Verdict.RESET if reading < old else Verdict.JUMP, key, old, reading)
                     self.must_save = True
 
+    def believes(self, key: str, reading: Value) -> bool:
+        good = self._good(key)
+        return good is not None and good.reading == reading and key not in self.withheld
+
     def continued(self, key: str) -> float | None:
         """The last good reading, with its offset."""
-        counter = self._counters.get(key)
-        if not (counter and counter.good):
-            return None
-        good = counter.good
-        return _tidy(good.continued) if good.offset or good.reading is None else good.reading
+        good = self._good(key)
+        return good.continued if good else None
 
     def is_another_meter(self, serial: Value) -> bool:
         """Also notes the serial number, if it is the first."""
@@ -117,31 +117,37 @@ class Guard:
         now: Instant,
     ) -> bool:
         """Go back to what the broker says was published, where the disk knew less. True if it did."""
-        changed = False
-        for key, (reading, offset, time) in published.items():
-            loaded, counter = self._loaded.get(key), self._counters.get(key)
-            if loaded and (time <= loaded[2] + 0.001 or loaded[:2] == (reading, offset)):
-                continue
-            same_course = loaded and abs(loaded[1] - offset) < 1e-6 and counter and counter.good
-            if not (same_course and (self.continued(key) or 0) >= (reading or 0) + offset):
-                self._counters[key], changed = _restored((reading, offset, time), now), True
-        if changed:
+        behind = {key: told for key, told in published.items() if self._is_behind(key, told)}
+        self._counters |= {key: _restored(told, now) for key, told in behind.items()}
+        if behind:
             self.serial = serial or self._loaded_serial
         # They stay withheld until they are read, so that `health` goes on carrying them.
-        self.withheld |= {key for key in withheld if (good := self._counters[key].good) and good.restored}
+        unread = {key for key in withheld if (good := self._good(key)) and good.restored} - self.withheld
+        self.withheld |= unread
         self._loaded = {}
-        return changed
+        return bool(behind or unread)
 
     def snapshot(self, keys: Iterable[str] | None = None) -> dict[str, StoredCounter]:
-        goods = ((key, self._counters[key].good) for key in (self._counters if keys is None else keys))
-        return {
-            key: (good.reading, _tidy(good.offset), round(good.at.wall, 3)) for key, good in goods if good
-        }
+        goods = ((key, self._good(key)) for key in (self._counters if keys is None else keys))
+        return {key: (good.reading, good.offset, round(good.at.wall, 3)) for key, good in goods if good}
+
+    def _good(self, key: str) -> Baseline | None:
+        return self._counters[key].good if key in self._counters else None
+
+    def _is_behind(self, key: str, told: StoredCounter) -> bool:
+        loaded = self._loaded.get(key)
+        if loaded is None:
+            return True
+        if loaded[:2] == told[:2] or progress(loaded) >= progress(told):
+            return False
+        # With the same offset, a reading taken since the start may have caught up already.
+        return loaded[1] != told[1] or (self.continued(key) or 0) < progress(told)[0]
 
 
-def _tidy(number: float) -> float:
-    """Without the noise that adding floats leaves in the last digits."""
-    return round(float(f"{number:.14g}"), _PLACES)
+def progress(stored: StoredCounter) -> tuple[float, float]:
+    """Orders two records of one counter. Its total never falls, whereas the host's clock may."""
+    reading, offset, wall = stored
+    return exact_sum(reading or 0, offset), wall
 
 
 def _restored(stored: StoredCounter, now: Instant) -> Counter:

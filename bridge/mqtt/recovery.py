@@ -2,15 +2,16 @@
 
 import asyncio
 import json
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from bridge.counters.counter import exact_sum
+from bridge.counters.guard import progress
 from bridge.mqtt.session import Session
-from bridge.store import StoredCounter
+from bridge.store import StoredCounter, checked_counter
 from discovery.topics import Topics
 
 # Brokers drop retained messages beyond a client's queue limit, so they are asked for in portions.
@@ -57,16 +58,16 @@ class Recovery:
             elif kind == "health":
                 for key, good in document["last_good"].items():
                     _note(found, key, good["reading"], good["continued"], good["time"])
-                    found.withheld += [key] * (key in found.counters)
+                    found.withheld.append(key)
             elif kind == "state":
                 for key, continued in document["continued"].items():
                     if document[key] is not None:
                         _note(found, key, document[key], continued, document["time"])
-        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError):
             pass  # no counters in it, or not ours
 
 
 def _note(found: Recovered, key: str, reading: Any, continued: Any, when: str) -> None:
-    offset, seconds = continued - (reading or 0), datetime.fromisoformat(when).timestamp()
-    if math.isfinite(offset) and (key not in found.counters or found.counters[key][2] < seconds):
-        found.counters[key] = reading, offset, seconds
+    offset, seconds = exact_sum(continued, -(reading or 0)), datetime.fromisoformat(when).timestamp()
+    told = checked_counter((reading, offset, seconds))
+    found.counters[key] = max(told, found.counters.get(key, told), key=progress)

@@ -87,12 +87,12 @@ class Readings:
         outcome = Screening()
         self._judge(counters, values, outcome)
         try:
-            if outcome.newly_doubted and self.guard.serial:
+            if outcome.is_surprising and _SERIAL in self._driver.profile.fields:
                 serial = self.guard.serial
                 for steps in (self.read((_SERIAL,), {}), self.check_serial()):
                     async for _ in steps:
                         yield
-                if self.guard.serial != serial:
+                if serial and self.guard.serial != serial:
                     outcome = Screening(again=[field.key for field in counters])
             for _ in range(_MOST_REREADS):
                 if not outcome.again:
@@ -105,7 +105,7 @@ class Readings:
         except NoReply:
             pass  # what was not confirmed is null, and the next poll meets the silence
         for field in counters:
-            if field.key not in outcome.believed:
+            if not self.guard.believes(field.key, values.get(field.key)):
                 values[field.key] = None
         self._report(outcome)
 
