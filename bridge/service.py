@@ -12,6 +12,7 @@ from bridge.commands.desk import Desk
 from bridge.mqtt.announcer import Announcer
 from bridge.mqtt.connection import Connection
 from bridge.mqtt.inbox import Inbox
+from bridge.mqtt.ledger import Ledger
 from bridge.mqtt.outbox import Outbox
 from bridge.mqtt.publisher import Publisher
 from bridge.mqtt.recovery import Recovered
@@ -24,7 +25,8 @@ log = logging.getLogger(__name__)
 
 # Together well within the 5 s that a stop may take.
 _SECONDS_TO_END_COMMANDS = 1.5
-_SECONDS_TO_SAY_GOODBYE = 2
+_SECONDS_TO_CANCEL = 0.4
+_SECONDS_TO_SAY_GOODBYE = 1.5
 
 
 async def run_bridge(settings: Settings, stop: asyncio.Event) -> None:
@@ -44,14 +46,19 @@ class _Service:
         for meter in (meter for bus in self._buses for meter in bus.meters):
             meter.observer = Publisher(meter, topics, outbox, settings.mqtt.plain_topics, store.save_soon)
             self._publishers.append(meter.observer)
-        announced, discovery = stored["announced"].pop(topics.base, {}), settings.home_assistant.discovery
+        self._ledger = Ledger(stored["announced"].get(topics.base, {}), self._publishers, store.save_soon)
         self._announcer = Announcer(
-            topics, discovery, outbox, self._publishers, announced, stored["meters"], store.save_soon
+            topics,
+            settings.home_assistant.discovery,
+            outbox,
+            self._publishers,
+            self._ledger,
+            stored["meters"],
         )
         self._desk = Desk(self._buses, settings.zone)
         self._desk.keep_clocks()
-        on_start = self._announcer.on_home_assistant_start if discovery else None
-        inbox = Inbox(topics, list(settings.meters), outbox, self._desk, self._on_recovered, on_start)
+        births = self._announcer.births()
+        inbox = Inbox(topics, list(settings.meters), outbox, self._desk, self._on_recovered, births)
         self._connection = Connection(settings.mqtt, topics, outbox, inbox.receive, inbox.prepare)
         self._has_recovered = False
 
@@ -101,7 +108,7 @@ class _Service:
         for meter in (publisher.meter for publisher in self._publishers if self._has_recovered):
             guard, facts = meter.readings.guard, self._announcer.facts(meter.id)
             meters[meter.id] = {"serial": guard.serial, "counters": guard.snapshot(), "facts": facts}
-        announced = self._stored["announced"] | {self._topics.base: self._announcer.snapshot()}
+        announced = self._stored["announced"] | {self._topics.base: self._ledger.snapshot()}
         return {"version": VERSION, "meters": meters, "announced": announced}
 
 
@@ -113,4 +120,4 @@ async def _within(seconds: float, *work: Coroutine[Any, Any, None]) -> None:
 async def _cancel(*tasks: "asyncio.Task[Any]") -> None:
     for task in tasks:
         task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+    await asyncio.wait(tasks, timeout=_SECONDS_TO_CANCEL)

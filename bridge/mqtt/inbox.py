@@ -21,10 +21,11 @@ class Inbox:
         outbox: Outbox,
         desk: Desk,
         on_recovered: Callable[[Mapping[str, Recovered]], None],
-        on_home_assistant_start: Callable[[], None] | None,
+        births: Mapping[str, Callable[[], None]],
     ) -> None:
+        """`births` has the topics on which Home Assistant says that it has started, and whom to tell."""
         self._topics, self._outbox, self._desk = topics, outbox, desk
-        self._on_recovered, self._on_home_assistant_start = on_recovered, on_home_assistant_start
+        self._on_recovered, self._births = on_recovered, births
         self._recovery: Recovery | None = Recovery(topics, meter_ids)
 
     async def prepare(self, session: Session) -> None:
@@ -33,17 +34,15 @@ class Inbox:
             self._on_recovered(self._recovery.found)
             self._recovery = None
         patterns = [self._topics.of("+", verb, "#") for verb in ("set", "get")]
-        if self._on_home_assistant_start:
-            patterns.append(self._topics.home_assistant_status)
-        if denied := await session.subscribe(patterns, qos=1):
+        if denied := await session.subscribe([*patterns, *self._births], qos=1):
             log.warning("The broker denies the subscription to %s. Check its ACL.", " and ".join(denied))
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         if not payload:
             return  # someone is clearing a retained message
-        if topic == self._topics.home_assistant_status:
-            if self._on_home_assistant_start and payload == b"online" and not retained:
-                self._on_home_assistant_start()
+        if topic in self._births:
+            if payload == b"online" and not retained:
+                self._births[topic]()
             return
         if not topic.startswith(f"{self._topics.base}/"):
             return
