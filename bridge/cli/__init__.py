@@ -19,6 +19,7 @@ COMMANDS = {
     "decode": "explain an M-Bus frame",
     "simulate": "serve simulated meters",
     "demo": "run the bridge on simulated meters and show live values",
+    "health": "exit 0 if the bridge is running, for a health check",
 }
 _OPTIONS_WITH_VALUE = ("--config", "-c", "--env-file")
 

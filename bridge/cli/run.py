@@ -7,10 +7,13 @@ import signal
 
 from bridge.cli.logs import start_logging
 from bridge.errors import UserError
+from bridge.health import Heartbeat
 from bridge.service import run_bridge
 from bridge.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
+
+_BEAT_SECONDS = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,4 +43,11 @@ async def _until_signal(settings: Settings) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
-    await run_bridge(settings, stop)
+    with Heartbeat(settings.data_dir, log.warning) as heartbeat:
+        _keep_beating(heartbeat)
+        await run_bridge(settings, stop)
+
+
+def _keep_beating(heartbeat: Heartbeat) -> None:
+    heartbeat.beat()
+    asyncio.get_running_loop().call_later(_BEAT_SECONDS, _keep_beating, heartbeat)

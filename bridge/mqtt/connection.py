@@ -9,6 +9,7 @@ from bridge.mqtt.outbox import Outbox
 from bridge.mqtt.session import BrokerError, Receiver, Session
 from bridge.retrying import keep_trying
 from bridge.settings import MqttSettings
+from bridge.settings.schema import SupervisedMqttSettings
 from discovery.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,11 @@ class Connection:
         self._session: Session | None = None
         self._said: set[str] = set()
         self._short_sessions = 0
+        self._supervisor = None
+        if isinstance(settings, SupervisedMqttSettings):
+            from bridge.supervisor import Supervisor  # only the add-on needs an HTTP client
+
+            self._supervisor = Supervisor(settings)
 
     async def run(self) -> None:
         while True:
@@ -60,6 +66,8 @@ class Connection:
             session.close(politely=True)
 
     async def _connect(self) -> Session:
+        if self._supervisor:
+            self._settings = await self._supervisor.broker()
         will = self._topics.bridge_status, "offline"
         session = Session(self._settings, self._client_id, will, self._receive)
         try:

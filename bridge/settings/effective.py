@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BaseModel, SecretStr
 
 from bridge.links.ports import Port
-from bridge.settings.schema import MeterSettings, Settings, fields_of, sections
+from bridge.settings.schema import MeterSettings, Settings, SupervisedMqttSettings, fields_of, sections
 from devices.profile import Profile
 from devices.vocabulary import Access
 
@@ -20,6 +20,8 @@ def effective_settings(settings: Settings) -> dict[str, Any]:
     document |= {name: _section(getattr(settings, name), name) for name in sections()}
     if settings.mqtt.password_file:
         document["mqtt"]["password"] = None
+    if isinstance(settings.mqtt, SupervisedMqttSettings):
+        document["mqtt"] |= dict.fromkeys(SupervisedMqttSettings.TOLD)
     # The host's zone may have no name. Left empty, it means the same.
     name = settings.zone.key if isinstance(settings.zone, ZoneInfo) else None
     document["timezone"] = name if name in available_timezones() else None

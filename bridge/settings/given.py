@@ -22,6 +22,7 @@ class Given:
         self.mistakes = mistakes
         self.data: dict[str, Any] = {}
         self.origins: dict[Key, Origin] = {}
+        self.has_options = False  # the add-on's, whose user can set no variable
         self._source = 0
 
     def next_source(self) -> None:

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, SecretStr, ValidationError
 
+from bridge.data_dir import CONFIG, default_data_dir, find_data_dir
 from bridge.errors import UsageError
-from bridge.settings import variables
+from bridge.settings import addon, variables
 from bridge.settings.given import Given
 from bridge.settings.meters import resolve_meters
 from bridge.settings.mistakes import Key, Mistakes
-from bridge.settings.schema import MAX_VALUES, MeterEntry, MqttSettings, Settings, default_data_dir, variable
+from bridge.settings.schema import MAX_VALUES, MeterEntry, MqttSettings, Settings, variable
 from bridge.settings.zones import host_zone
 from devices.textfile import Document, FileError, read_document, read_text
 
@@ -31,8 +32,9 @@ def load_settings(
 ) -> Settings:
     """Raises UsageError with every mistake found. `environ` None is the process's environment."""
     given = Given(Mistakes())
+    environ = os.environ if environ is None else environ
     try:
-        tz = _gather(given, config, env_file, os.environ if environ is None else environ)
+        tz = _gather(given, config, env_file, environ)
     except FileError as error:
         raise UsageError(str(error)) from None
     written = given.data.pop("meters", {})
@@ -43,7 +45,9 @@ def load_settings(
     meters = resolve_meters({name: entry for name, entry in entries.items() if entry}, given)
     given.mistakes.raise_any()
     if not meters:
-        raise UsageError(_NO_METERS)
+        raise UsageError(addon.NO_METERS if given.has_options else _NO_METERS)
+    if (token := addon.token(environ)) and ("mqtt", "host") not in given.origins:
+        mqtt = addon.supervised(mqtt, settings.supervisor_url, token)
     resolved: dict[str, Any] = {"mqtt": mqtt, "meters": meters}
     if "timezone" not in given.data:
         resolved["timezone"] = host_zone(tz)
@@ -57,10 +61,12 @@ def _gather(given: Given, config: str | None, env_file: str | None, environ: Map
     from_file = variables.from_file(Path(env_file), given.mistakes) if env_file else []
     from_environment = variables.from_environment(environ)
     last = {item.name.upper(): item.value for item in (*from_file, *from_environment) if item.value}
-    if config := config or last.get(variables.CONFIG):
+    if config := config or last.get(CONFIG):
         document = read_document(Path(config), MAX_VALUES)
         given.put_tree((), document.data, document.where)
         _check_commented_passwords(document, given)
+    elif addon.token(environ):
+        addon.put_options(given, find_data_dir(None, env_file, environ))
     variables.put_variables(given, from_file)
     variables.put_variables(given, from_environment)
     return last.get("TZ", "")
@@ -84,7 +90,8 @@ def _validate(model: type[_Model], data: dict[str, Any], start: Key, given: Give
         key = (*start, *inner)
         if error["type"] == "missing":
             if not given.mistakes.spoilt & {key, start, ()}:
-                given.report(key, f"is missing. Add it to the meter, or set {variable(key)}")
+                other_way = "" if given.has_options else f", or set {variable(key)}"
+                given.report(key, f"is missing. Add it to the meter{other_way}")
             continue
         given.report(key, error["msg"].removeprefix("Value error, "))
         (data[inner[0]] if len(inner) > 1 else data).pop(inner[-1])

@@ -4,20 +4,19 @@ from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-import platformdirs
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, SecretStr
 from pydantic.fields import FieldInfo
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
+from bridge.data_dir import PREFIX as PREFIX
 from bridge.links.ports import Line, Port
 from bridge.settings import values as v
 from bridge.settings.zones import Zone
 from devices.profile import Profile
 from devices.vocabulary import GROUP_SECONDS, Access
 
-PREFIX = "METER2MQTT_"
 MAX_VALUES = 50_000  # in one file: some thousands of meters
 
 
@@ -43,6 +42,15 @@ class MqttSettings(Section):
     base_topic: v.Topic = setting("meter2mqtt", "Starts every topic and id. Give each bridge its own.")
     client_id: v.Text | None = setting(None, "Only where the broker dictates one.", "from `base_topic`")
     plain_topics: v.Flag = setting(False, "Also publish each value bare, on a topic of its own.")
+
+
+class SupervisedMqttSettings(MqttSettings):
+    """In the add-on, with no host given: the Supervisor tells which broker to use, and how."""
+
+    TOLD: ClassVar = ("host", "port", "tls", "username", "password")
+
+    supervisor_url: str
+    token: SecretStr
 
 
 class HomeAssistantSettings(Section):
@@ -105,6 +113,7 @@ class Settings(BaseSettings):
     timezone: Zone = setting(UTC, "The zone that the meters' clocks show: `Europe/Madrid`.", "the host's")
     data_dir: v.Directory = setting(Path(), "Where the bridge keeps its state.", "the user's state directory")
     log_level: v.LogLevel = setting("info", "`debug`, `info`, `warning`, `error` or `critical`.")
+    supervisor_url: v.Url = setting("http://supervisor", "Where the add-on asks for the broker.")
     counter_confirm: v.Seconds = setting(120.0, "Seconds a counter's fall or jump must last to be believed.")
     meters: dict[str, InstanceOf[MeterSettings]] = {}
 
@@ -125,10 +134,6 @@ class Settings(BaseSettings):
         for meter in self.meters.values():
             buses.setdefault(meter.port, []).append(meter)
         return buses
-
-
-def default_data_dir() -> Path:
-    return platformdirs.user_state_path("meter2mqtt", appauthor=False)
 
 
 @cache

@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import PlainValidator, SecretStr
 
+from bridge.data_dir import absolute_path
 from bridge.links.ports import Port, parse_port
 from bridge.settings.mistakes import suggestion
 from devices.catalogue import find_profile
@@ -131,6 +132,15 @@ def _host(text: str) -> str:
     )
 
 
+def _url(text: str) -> str:
+    match = re.fullmatch(
+        r"https?://([\w-]{1,63}(\.[\w-]{1,63})*|\[[\da-f:]+\])(?::(\d{1,5}))?[\w/-]*", text, re.A
+    )
+    if not match or not 0 < int(match[3] or 80) < 65536:
+        raise ValueError("must be an address such as http://supervisor, with no login in it")
+    return text.rstrip("/")
+
+
 def _topic(text: str) -> str:
     topic = text.rstrip("/")
     levels_are_sound = all(topic.split("/")) and not re.search(r"[+#]|^\$", topic)
@@ -143,8 +153,7 @@ def _topic(text: str) -> str:
 
 
 def _path(text: str) -> Path:
-    # Path.expanduser raises where there is no home directory.
-    return Path(os.path.expanduser(_line_of_text(text))).absolute()  # noqa: PTH111
+    return absolute_path(_line_of_text(text))
 
 
 def _file(text: str) -> Path:
@@ -186,6 +195,7 @@ Seconds = Annotated[float, seconds()]
 Watts = Annotated[float, parsed(_watts)]
 Host = Annotated[str, parsed(_host)]
 TcpPort = Annotated[int, whole(1, 65535)]
+Url = Annotated[str, parsed(_url)]
 Topic = Annotated[str, parsed(_topic)]
 Directory = Annotated[Path, parsed(_path)]
 File = Annotated[Path, parsed(_file)]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from dotenv.parser import parse_stream
 
+from bridge.data_dir import CONFIG, PREFIX
 from bridge.settings.given import Given
 from bridge.settings.mistakes import Key, Mistakes, closest
-from bridge.settings.schema import MAX_VALUES, PREFIX, every_setting, fields_of, sections, variable
+from bridge.settings.schema import MAX_VALUES, every_setting, fields_of, sections, variable
 from devices.textfile import FileError, parse_document, read_text
 
-CONFIG = f"{PREFIX}CONFIG"
 # Kubernetes sets these for every service whose name starts with meter2mqtt.
 _SERVICE_LINK = re.compile(
     rf"{PREFIX}([A-Z0-9]+_)*(SERVICE_(HOST|PORT\w*)=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp)://\S+:\d+$)"
