@@ -25,7 +25,7 @@ options:
 schema:
   meters:
   - id: match(^[A-Za-z0-9_]{1,64}$)
-    model: list(circutor_line_cvm_d32|ipd3100c|saci_tcidl3)?
+    model: list(circutor_line_cvm_d32|ipd3100c|mbus_generic|saci_tcidl3|socomec_countis_e45)?
     port: str
     address: int?
     secondary_address: str?

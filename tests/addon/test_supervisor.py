@@ -1,5 +1,6 @@
 """The add-on as the Supervisor starts it: options.json, a token, and a broker that it must ask for."""
 
+import asyncio
 import json
 import subprocess
 import sys
@@ -9,9 +10,10 @@ import pytest
 
 from bridge.errors import UsageError
 from bridge.mqtt.session import BrokerError
+from bridge.retrying import keep_trying
 from bridge.settings import load_settings
 from bridge.settings.effective import effective_settings
-from bridge.supervisor import Supervisor
+from bridge.supervisor import _ANSWER_SECONDS, Supervisor
 from tests.addon.supervisor import NO_BROKER, TOKEN, StandInSupervisor, offer, write_options
 from tests.support.line import FakeMeter
 from tests.support.process import clean_environment, cli
@@ -92,6 +94,18 @@ async def test_a_bad_answer_is_explained_and_not_quoted(supervisor, load, answer
     with pytest.raises(BrokerError, match=said) as caught:
         await Supervisor(load().mqtt).broker()
     assert "pa$$" not in str(caught.value) and len(supervisor.asked_at) == 1
+
+
+async def test_the_questions_stay_under_ten_seconds_apart(supervisor, load, monkeypatch):
+    pauses = []
+
+    async def skip(seconds):
+        pauses.append(seconds)
+
+    monkeypatch.setattr(asyncio, "sleep", skip)
+    supervisor.answers = [*[NO_BROKER] * 30, (200, {"result": "ok", "data": TOLD})]
+    await keep_trying(Supervisor(load().mqtt).broker, BrokerError, print)
+    assert len(pauses) == 30 and max(pauses) + _ANSWER_SECONDS < 10
 
 
 async def test_a_broken_token_is_not_quoted(load):

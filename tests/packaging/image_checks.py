@@ -126,7 +126,7 @@ def test_three_variables_publish_and_the_state_outlasts_a_restart(plain, broker,
     began = time.monotonic()
     plain.start()
     assert 200 < subscriber.wait_json(LIVE)["voltage_l1"] < 260
-    print(f"First value after {time.monotonic() - began:.2f} s, at {plain.status('VmRSS')}")
+    print(f"First value after {time.monotonic() - began:.2f} s")
     subscriber.wait_json("meter2mqtt/main/state/energy")
     assert plain.status("Uid") == plain.status("Gid") == {"10001"}
     assert "0" not in plain.status("Groups")

@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import socket
@@ -34,6 +35,11 @@ def problem(data_dir):
     return None
 
 
+def freeze(process):
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+
+
 def wait_healthy(data_dir):
     wait_for(lambda: problem(data_dir) is None, what=lambda: problem(data_dir))
 
@@ -60,7 +66,7 @@ def test_it_follows_the_process_and_not_the_meter_or_the_broker(bridge, broker, 
     assert "another meter2mqtt" in cli("run", "--config", running.config_file).stderr
     assert ask() == (0, "")
 
-    running.process.send_signal(signal.SIGSTOP)
+    freeze(running.process)
     assert ask() == (1, "meter2mqtt: the bridge does not answer: it is stopped or stuck. Restart it.\n")
     running.kill()
     assert ask()[0] == 1 and "no bridge is running" in problem(running.data_dir)
@@ -77,7 +83,7 @@ def test_a_stuck_loop_fails_and_a_turning_one_does_not(broker, folder, monkeypat
     with subprocess.Popen(command, env=clean_environment({"METER2MQTT_DATA_DIR": folder})) as process:
         try:
             wait_healthy(folder)
-            process.send_signal(signal.SIGSTOP)
+            freeze(process)
             assert "does not answer" in problem(folder)  # which takes longer than STUCK_SECONDS
             process.send_signal(signal.SIGCONT)
             wait_healthy(folder)

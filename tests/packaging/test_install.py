@@ -39,4 +39,5 @@ def test_a_wheel(tmp_path):
 
 def test_the_last_commit(tmp_path):
     require("git")
-    install_and_run_the_demo(tmp_path, f"git+{ROOT.as_uri()}")
+    # Older versions of pip take a URL after @ only with a host.
+    install_and_run_the_demo(tmp_path, ROOT.as_uri().replace("file://", "git+file://localhost"))
