@@ -1,5 +1,6 @@
 """The host's two clocks. Durations use the monotonic one; the wall clock may step, or be plain wrong."""
 
+import sys
 import time
 from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
@@ -14,7 +15,9 @@ class Instant(NamedTuple):
 
 
 def now() -> Instant:
-    return Instant(time.monotonic(), time.time())
+    # Linux's monotonic clock stands still while the host sleeps, and the meters count on.
+    steady = time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
+    return Instant(steady, time.time())
 
 
 def plausible(wall: float) -> bool:

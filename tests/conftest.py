@@ -46,8 +46,11 @@ def subscriber(broker):
 
 
 @pytest.fixture
-def bridge(request, tmp_path_factory):
-    """bridge(settings, env=…) gives a running Bridge. It uses `broker` unless `mqtt` names a port."""
+def bridge(request, make_broker, make_line, tmp_path_factory):
+    """bridge(settings, env=…) gives a running Bridge. It uses `broker` unless `mqtt` names a port.
+
+    It asks for `make_broker` and `make_line` only so that it ends before they do.
+    """
     with ExitStack() as cleanup:
 
         def start(settings, env=None):

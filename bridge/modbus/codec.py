@@ -22,6 +22,10 @@ class Request:
     reply_head: bytes  # how the reply's PDU starts: all that tells it from the replies to other requests
     reply_size: int  # of that PDU
 
+    @property
+    def is_read(self) -> bool:
+        return self.pdu[0] in _READS
+
 
 def read_request(function: int, address: int, count: int) -> Request:
     size = (count + 7) // 8 if function in (1, 2) else 2 * count

@@ -35,13 +35,14 @@ class RtuExchange:
         if echoed:
             data = data.replace(self.frame, b"", 1)
         reply: tuple[int, int] | None = None
-        missing: list[int] = []
+        missing = 0
         for head, size in self._shapes:
             start = data.find(head)
             while start >= 0:
                 frame = data[start : start + size]
                 if len(frame) < size:
-                    missing.append(size - len(frame))
+                    # One that has begun after a whole one shows the whole one to be stale.
+                    reply, missing = None, size - len(frame)
                     break
                 if crc(frame[:-2]) == frame[-2:] and not self._may_be_echo(frame):
                     # Of two that fit, the earlier is the stale one.
@@ -51,7 +52,7 @@ class RtuExchange:
             if reply or missing:
                 break
         if reply is None:
-            return Search(None, min(missing, default=1), data, echoed)
+            return Search(None, missing or 1, data, echoed)
         start, size = reply
         return Search(data[start + 1 : start + size - 2], 0, data[:start] + data[start + size :], echoed)
 
@@ -74,3 +75,6 @@ class TcpExchange:
             if 0 <= start <= len(data) - size:
                 return Search(data[start + 7 : start + size], 0, data[:start] + data[start + size :])
         return Search(None, 1, data)
+
+
+Exchange = RtuExchange | TcpExchange

@@ -156,21 +156,19 @@ def _joinable(
 @lru_cache(maxsize=64)
 def probes(profile: Profile) -> tuple[Block, ...]:
     """Up to three short reads of documented rows, from different places, whose replies differ in length."""
-    candidates: list[Sequence[Cell]] = []
-    for groups in (("live", "energy", "info"), profile.groups.keys() - {"secret", "command"}):
-        fields = [profile.fields[key] for group in groups for key in profile.groups.get(group, ())]
-        cells = [cells_of([field])[0] for field in fields if field.register and not field.optional]
-        candidates += [[cell] for cell in cells if cell.register.type.size <= 8]
-        candidates += [
-            [first, second]
-            for first, second in itertools.pairwise(cells)
-            if (first.register.function, first.register.end)
-            == (second.register.function, second.register.address)
-        ]
-        chosen: dict[tuple[int, int], Sequence[Cell]] = {}
-        for run in candidates:
-            function, count = run[0].register.function, run[-1].register.end - run[0].register.address
-            chosen.setdefault((function, count if function > 2 else 1), run)
-        if len(chosen) >= 3:
-            break
+    documented = [f for f in profile.fields.values() if f.register and f.published and not f.optional]
+    usual = ("live", "energy", "info")
+    documented.sort(key=lambda field: usual.index(field.group) if field.group in usual else len(usual))
+    cells = [cells_of([field])[0] for field in documented[:100]]
+    pairs = [
+        (first, second)
+        for first, second in itertools.pairwise(cells)
+        if (first.register.function, first.register.end)
+        == (second.register.function, second.register.address)
+    ]
+    live_pairs = [pair for pair in pairs if pair[1].fields[0].group == "live"]
+    chosen: dict[tuple[int, int], Sequence[Cell]] = {}
+    for run in (cells[:1], *live_pairs[-1:], *([cell] for cell in cells), *pairs):
+        function, count = run[0].register.function, run[-1].register.end - run[0].register.address
+        chosen.setdefault((function, count if function > 2 else 1), run)
     return tuple(Block(run) for run in list(chosen.values())[:3])

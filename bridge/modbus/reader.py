@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 
-from bridge.modbus.backlog import Backlog
+from bridge.modbus.backlog import Backlog, Copies
 from bridge.modbus.codec import Request
 from bridge.modbus.lessons import Lessons
 from bridge.modbus.master import ModbusMaster, ModbusRefusal, Unit
@@ -38,22 +38,26 @@ class Reader:
         self.lessons = Lessons(self._profile, max_read, request_cost(settings.line, unit.gap))
         self.samples: dict[str, bytes] = {}  # readings that show how a partly unknown type is coded
         self._probes = [block.request for block in probes(self._profile)]
-        self._backlog = Backlog(self._probes)
+        self._backlog = Backlog(self._probes, time.monotonic())
+        self._copies = Copies()
         self._strikes: dict[Request, int] = {}  # of each request that has ever been answered
         self._said: set[object] = set()
 
-    async def transact(self, request: Request) -> bytes:
-        """Only call this when in step."""
+    async def transact(self, request: Request, is_probe: bool = False) -> bytes:
+        """Anything but a probe may be sent only when in step."""
         try:
-            return await self._master.transact(self._unit, request)
+            data = await self._master.transact(self._unit, request)
+            if self._copies.is_suspect(request, data) and not is_probe:
+                raise NoReply
         except NoReply:
-            self._backlog.unanswered(request, time.monotonic())
+            self._backlog.unanswered(request, time.monotonic(), is_probe)
             raise
+        return data
 
     async def probe(self, request: Request | None = None) -> ModbusRefusal | None:
         request = request or self._backlog.probe()
         try:
-            await self.transact(request)
+            await self.transact(request, is_probe=True)
         except ModbusRefusal as refusal:
             self._backlog.refused(request, time.monotonic())
             return refusal
@@ -166,17 +170,18 @@ class Reader:
         halves = {Block(block.cells[:middle]): _Attempt(), Block(block.cells[middle:]): _Attempt()}
         for half, attempt in halves.items():
             async for batch in self._read(half, attempt, is_part=True):
+                # Before the batch goes, since whoever has all their keys does not come back.
+                if failure and all(tried.data is not None for tried in halves.values()):
+                    self._keep_apart(*halves)
                 yield batch
-        if failure and all(attempt.data is not None for attempt in halves.values()):
-            first, second = halves
-            if self.lessons.only_apart(first, second, time.monotonic()):
-                limit = self.lessons.limits.max_read
-                self._say_once(
-                    "length", f"does not answer long reads, so it is read {limit} registers at a time"
-                )
-            elif not any(cell.fields[0].optional for cell in block.cells):
-                end = first.cells[-1].register.end
-                self._say_once(end, f"refuses a read across 0x{end:04X}, so that is read in two parts")
+
+    def _keep_apart(self, first: Block, second: Block) -> None:
+        if self.lessons.only_apart(first, second, time.monotonic()):
+            limit = self.lessons.limits.max_read
+            self._say_once("length", f"does not answer long reads, so it is read {limit} registers at a time")
+        elif not any(cell.fields[0].optional for cell in (*first.cells, *second.cells)):
+            end = first.cells[-1].register.end
+            self._say_once(end, f"refuses a read across 0x{end:04X}, so that is read in two parts")
 
     async def _give_up(self, block: Block) -> Batches:
         register, fields = block.cells[0]

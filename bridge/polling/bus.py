@@ -91,7 +91,7 @@ class Bus:
         self.wake()
 
     async def _serve(self) -> None:
-        between_polls = False
+        just_ended = math.inf
         while True:
             if self._errands:
                 await self.run_errands()
@@ -105,8 +105,8 @@ class Bus:
                 for claim in meter.claims(now)
             ]
             if claims:
-                claim, job, meter = claims[choose([claim for claim, _, _ in claims], now, between_polls)]
-                between_polls = await meter.step(claim, job)
+                claim, job, meter = claims[choose([claim for claim, _, _ in claims], now, just_ended)]
+                just_ended = claim.rank if await meter.step(claim, job) else math.inf
             else:
                 await self._wakeup.wait(min((meter.next_due for meter in self.meters), default=math.inf))
                 self._idle += time.monotonic() - now

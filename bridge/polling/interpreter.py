@@ -1,6 +1,7 @@
 """Turns decoded values into published ones: times get their zone, and what the wiring rules out is null."""
 
 import logging
+import math
 from datetime import datetime, tzinfo
 from functools import cache
 
@@ -53,11 +54,10 @@ class Interpreter:
         self._absent = frozenset().union(
             *(rule.absent for rule in profile.absences if spelled(self.facts.get(rule.key)) in rule.values)
         )
-        if profile.refresh and self._settings.intervals.get("live", 1e9) < self.refresh_seconds(profile):
-            key = profile.refresh.key
-            self._warn_once(
-                key, f"refreshes its values less often than they are read: its {key} is {self.facts[key]}."
-            )
+        refresh, interval = profile.refresh, self._settings.intervals.get("live", math.inf)
+        if refresh and max(interval, min(refresh.seconds.values())) < self.refresh_seconds(profile):
+            setting = f"its {refresh.key} is {self.facts[refresh.key]}"
+            self._warn_once(refresh.key, f"refreshes its values less often than they are read: {setting}.")
 
     def _drift(self, shown: Value, wall: float) -> Value:
         if not isinstance(shown, datetime) or not clocks.plausible(wall):

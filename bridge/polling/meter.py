@@ -61,6 +61,7 @@ class Meter:
         self._jobs: list[Job] = []
         self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
         self._silences = 0
+        self._told_of_silence = False
         self._awaited: dict[str, list[asyncio.Future[State | None]]] = {}
         self._known_keys: object = None
 
@@ -157,7 +158,8 @@ class Meter:
             self.timetable.hurry(group, due)
         if not self.online:
             log.info("Meter %s is online.", self.id)
-        was_online, self.online, self.problem, self._silences = self.online, True, None, 0
+        was_online, self.online, self.problem = self.online, True, None
+        self._silences, self._told_of_silence = 0, False
         self._known_keys = self.driver.unproven, self.driver.refused
         self.observer.identity()
         if not was_online:
@@ -231,7 +233,8 @@ class Meter:
         now = time.monotonic()
         if self._silences >= (_SILENT_POLLS_TO_OFFLINE if self.online else _SILENT_PROBES_TO_OFFLINE):
             problem = no_answer(self.settings, self.driver, silence)
-            if self.online is not False:
+            if not self._told_of_silence:
+                self._told_of_silence = True
                 log.warning("Meter %s: %s", self.id, problem)
             if self.online:
                 self._silences = _SILENT_PROBES_TO_OFFLINE
@@ -260,7 +263,7 @@ class Meter:
 def no_answer(settings: MeterSettings, driver: Driver, silence: NoReply) -> str:
     contact, instead = driver.contact, f" ({silence})" if str(silence) else ""
     return (
-        f"No answer from address {contact.address} on {settings.port}{instead}. Check the wiring (A and B "
+        f"No answer from {contact} on {settings.port}{instead}. Check the wiring (on RS-485, A and B "
         "may be swapped), the meter's power and address, and its baud rate and parity: "
         f"{contact.line} is expected. {driver.profile.no_answer_hint}"
     ).strip()

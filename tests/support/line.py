@@ -5,6 +5,7 @@ import os
 import select
 import socket
 import struct
+import termios
 import threading
 import tty
 from typing import NamedTuple
@@ -105,6 +106,11 @@ class FakeLine:
     @property
     def writes(self):
         return [request for request in self.requests if request.is_write]
+
+    @property
+    def speed(self):
+        """What the pseudo-terminal was last opened with, as a termios constant."""
+        return termios.tcgetattr(self._slave)[5]
 
     def settings(self, meter=None, **more):
         """The bridge's settings for one of its meters."""
