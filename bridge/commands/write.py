@@ -138,7 +138,13 @@ class Write:
         lag = limits[1] if self._counters else 0
         deadline = time.monotonic() + min(_SETTLE_SECONDS + lag, _LONGEST_SETTLE)
         while True:
-            self._after = await self._readings.fetch(*self._witnesses)
+            try:
+                self._after = await self._readings.fetch(*self._witnesses)
+            except NoReply:
+                if time.monotonic() > deadline:
+                    raise
+                await asyncio.sleep(_BETWEEN_READ_BACKS)  # it may be busy storing what it was sent
+                continue
             verdict = self._judge(time.monotonic() - self._sent_at, limits)
             if verdict is not False or time.monotonic() > deadline:
                 break
@@ -166,8 +172,8 @@ class Write:
 
 
 def check_host_clock() -> None:
-    if not clocks.plausible(time.time()):
+    if not clocks.plausible(now := time.time()):
+        date = time.strftime("%Y-%m-%d", time.gmtime(now))
         raise CommandError(
-            "not_allowed",
-            f"this host's clock says {time.strftime('%Y-%m-%d')}, so it sets no meter's. Set it first",
+            "not_allowed", f"this host's clock says {date}, so it sets no meter's. Set it first"
         )

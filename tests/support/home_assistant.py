@@ -92,6 +92,10 @@ class HomeAssistant:
         """Such as call("select.select_option", "select.main_tariff", option="T2")."""
         self._ask("call", service=service, entity_id=entity_id, data=data)
 
+    def run_actions(self, automation, trigger):
+        """Check an automation's triggers, and run its actions as if `trigger` had fired."""
+        self._ask("run_actions", automation=automation, trigger=trigger)
+
     def enable(self, *entity_ids):
         """As a user would. It reloads MQTT, which takes 5 s."""
         self._ask("enable", entity_ids=entity_ids)
