@@ -132,7 +132,7 @@ class Counter:
         self.good = good
         self._first: tuple[float, float] | None = None  # a reading that waits for its second, and when
         self._doubt: _Doubt | None = None
-        # While it has shown only one value since a believed step, that value may yet prove false.
+        # While nothing has been counted since a believed step, the step may yet prove false.
         self._before_step: Baseline | None = None
         self._changed_at = float("-inf")
         self._least_rate = 0.0
@@ -205,8 +205,14 @@ class Counter:
         else:
             # What it has counted since the step did flow.
             self._believe(reading, exact_sum(good.continued, -run.first), now)
-            self._before_step = good if reading == run.first else None
-        return Verdict.JUMP if run.first >= good.reading else Verdict.RESET
+        if self.good and self.good.continued == good.continued:
+            self._before_step = good
+        return step_between(good.reading, run.first)
+
+
+def step_between(old: float, new: float) -> Verdict:
+    """A reset goes towards 0, which is upwards for a negative balance."""
+    return Verdict.RESET if abs(new) < abs(old) else Verdict.JUMP
 
 
 def _could_return(before: Baseline, shown: float, reading: float, now: Instant, bound: Bound) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bridge.clocks import Instant
 from bridge.counters.bounds import bound_of
-from bridge.counters.counter import LARGEST_READING, Baseline, Counter, Verdict, exact_sum
+from bridge.counters.counter import LARGEST_READING, Baseline, Counter, Verdict, exact_sum, step_between
 from bridge.store import StoredCounter, StoredMeter
 from devices.profile import Field, Value
 
@@ -82,7 +82,7 @@ class Guard:
                 old = counter.good.reading
                 counter.rebase(reading, now)
                 if old is not None and old != reading:
-                    outcome.stepped(Verdict.RESET if reading < old else Verdict.JUMP, key, old, reading)
+                    outcome.stepped(step_between(old, reading), key, old, reading)
                     self.must_save = True
 
     def believes(self, key: str, reading: Value) -> bool:
