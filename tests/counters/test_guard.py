@@ -1,0 +1,32 @@
+"""Which record wins when the disk and the broker differ."""
+
+import pytest
+
+from bridge.clocks import Instant
+from bridge.counters.guard import Guard
+
+NOW = Instant(0, 1_798_200_000)
+EARLIER = NOW.wall - 600
+
+
+@pytest.mark.parametrize(
+    ("disk", "broker", "winner"),
+    [
+        pytest.param(None, (3, 4000, EARLIER), "broker", id="no disk"),
+        pytest.param((4000, 0, EARLIER), (3, 4000, NOW.wall), "broker", id="killed before saving"),
+        pytest.param((4000, 0, EARLIER), (3, 4000, 60), "broker", id="the same, in 1970"),
+        pytest.param((4000, 0, EARLIER), (0, 4000, NOW.wall), "broker", id="the same, with no load"),
+        pytest.param((3, 4000, NOW.wall), (4000, 0, EARLIER), "disk", id="a broker from a backup"),
+        pytest.param((3, 4000, 60), (4000, 0, EARLIER), "disk", id="the backup, in 1970"),
+    ],
+)
+def test_the_later_record_wins_whatever_the_clock_said(disk, broker, winner):
+    guard = Guard(disk and {"serial": "disk", "counters": {"key": disk}, "facts": {}}, 120, NOW)
+    guard.recover({"key": broker}, [], "broker", NOW)
+    assert guard.snapshot() == {"key": disk if winner == "disk" else broker}
+    assert guard.serial == winner
+
+
+@pytest.mark.parametrize("serial", [None, "", "000000000000", "FFFFFFFFFFFF"])
+def test_a_booting_meters_serial_is_no_replacement(serial):
+    assert not Guard({"serial": "123", "counters": {}, "facts": {}}, 120, NOW).is_another_meter(serial)
