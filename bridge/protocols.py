@@ -1,10 +1,8 @@
-"""The one place that knows which protocols there are."""
+"""The one place that knows which protocols there are. Each is imported only where a meter speaks it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bridge.links.link import Link
-from bridge.modbus.driver import ModbusDriver, poll_seconds
-from bridge.modbus.master import ModbusMaster
 from bridge.polling.driver import Driver
 from bridge.polling.timetable import Timetable, intervals_of, keys_of
 from bridge.settings import MeterSettings
@@ -14,6 +12,16 @@ _FORECAST_POLLS = 240
 
 def drivers_for(link: Link, meters: Sequence[MeterSettings]) -> list[Driver]:
     """A driver for each of the meters that share this link."""
+    if meters[0].profile.protocol == "mbus":
+        from bridge.mbus.generic import GenericDriver
+        from bridge.mbus.master import MBusMaster
+        from bridge.mbus.profiled import ProfiledDriver
+
+        mbus = MBusMaster(link)
+        return [(GenericDriver if it.profile.open_ended else ProfiledDriver)(it, mbus) for it in meters]
+    from bridge.modbus.driver import ModbusDriver
+    from bridge.modbus.master import ModbusMaster
+
     master = ModbusMaster(link)
     return [ModbusDriver(meter, master) for meter in meters]
 
@@ -24,6 +32,18 @@ def expected_load(meters: Sequence[MeterSettings]) -> float:
 
 
 def _load(meter: MeterSettings) -> float:
+    if meter.profile.protocol == "mbus":
+        from bridge.mbus import planner
+
+        if meter.profile.open_ended:
+            return planner.unknown_meter_load(meter)
+        return _forecast(meter, planner.poll_seconds)
+    from bridge.modbus.driver import poll_seconds
+
+    return _forecast(meter, poll_seconds)
+
+
+def _forecast(meter: MeterSettings, poll_seconds: Callable[[MeterSettings, tuple[str, ...]], float]) -> float:
     """Plays the timetable through, since groups that are due together share requests."""
     timetable = Timetable()
     timetable.start(0, {group: every for group, every in intervals_of(meter, meter.profile).items() if every})

@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from devices import patterns, schema
+from devices.mbus_rows import build_layout, expand_key
 from devices.profile import Absence, Expectation, Field, Profile, Refresh, Rule
 from devices.rows import expand_row
 from devices.textfile import Document, FileError, read_document
@@ -25,7 +26,11 @@ def load_profile(path: Path) -> Profile:
         error = failure.errors()[0]
         name = ".".join(map(str, error["loc"][-1:]))
         raise FileError(f"{document.where(error['loc'])}: {name}: {error['msg']}.") from None
-    fields = _fields(document, spec)
+    if bool(spec.mbus) == bool(spec.blocks) or (spec.mbus and "modbus" in spec.model_fields_set):
+        raise FileError(f"{document.where(())}: give either blocks of Modbus registers, or an mbus section.")
+    fields, bus = _fields(document, spec), spec.mbus or spec.modbus
+    with _at(document, "mbus"):
+        layout = build_layout(spec.mbus, fields) if spec.mbus else None
 
     def known(key: str) -> str:
         if key not in fields:
@@ -61,13 +66,13 @@ def load_profile(path: Path) -> Profile:
         name=path.stem,
         manufacturer=spec.manufacturer,
         model=spec.model,
-        protocol="modbus",
-        address=spec.modbus.address,
-        baud=spec.modbus.baud,
-        serial_format=spec.modbus.format,
+        protocol="mbus" if layout else "modbus",
+        address=bus.address,
+        baud=bus.baud,
+        serial_format=bus.format,
         fields=fields,
         aliases=tuple(spec.aliases),
-        max_read=spec.modbus.max_read,
+        max_read=None if layout else spec.modbus.max_read,
         max_power=spec.max_power,
         no_answer_hint=spec.no_answer_hint,
         identify=identify,
@@ -75,6 +80,8 @@ def load_profile(path: Path) -> Profile:
         rules=tuple(rules),
         expectations=tuple(expectations),
         refresh=refresh,
+        layout=layout,
+        open_ended=bool(layout and not layout.telegrams),
     )
 
 
@@ -86,26 +93,34 @@ def _at(document: Document, *place: str | int) -> Iterator[None]:
         raise FileError(f"{document.where(place)}: {place[-1]}: {error}.") from None
 
 
+def _rows(spec: schema.ProfileFile) -> Iterator[tuple[tuple[str | int, ...], Iterator[Field]]]:
+    """Each row's place in the file, and its fields. A row's mistakes show when those are taken."""
+    for index, block in enumerate(spec.blocks):
+        for pattern, row in block.rows.items():
+            yield ("blocks", index, "rows", pattern), expand_row(block, pattern, row)
+    for pattern, key in spec.mbus.keys.items() if spec.mbus else ():
+        yield ("mbus", "keys", pattern), expand_key(pattern, key)
+
+
 def _fields(document: Document, spec: schema.ProfileFile) -> Mapping[str, Field]:
     fields: dict[str, Field] = {}
     owners: dict[tuple[int, int], Field] = {}
     actions = []
-    for index, block in enumerate(spec.blocks):
-        for pattern, row in block.rows.items():
-            with _at(document, "blocks", index, "rows", pattern):
-                for field in expand_row(block, pattern, row):
-                    if field.key in fields:
-                        raise ValueError(f"{field.key} is defined twice")
-                    if len(fields) >= patterns.MAX_KEYS:
-                        raise ValueError(f"a profile may have at most {patterns.MAX_KEYS} keys")
-                    fields[field.key] = field
-                    if field.form is Form.ACTION:
-                        actions.append((field, index, pattern))
-                    else:
-                        _claim(field, owners)
+    for place, row in _rows(spec):
+        with _at(document, *place):
+            for field in row:
+                if field.key in fields:
+                    raise ValueError(f"{field.key} is defined twice")
+                if len(fields) >= patterns.MAX_KEYS:
+                    raise ValueError(f"a profile may have at most {patterns.MAX_KEYS} keys")
+                fields[field.key] = field
+                if field.form is Form.ACTION:
+                    actions.append((field, place))
+                elif field.register:
+                    _claim(field, owners)
     readable = [key for key, field in fields.items() if field.group not in ("command", "secret", "settings")]
-    for action, index, pattern in actions:
-        with _at(document, "blocks", index, "rows", pattern):
+    for action, place in actions:
+        with _at(document, *place):
             fields[action.key] = replace(action, clears=patterns.select(action.clears, readable))
     if clock := fields.get("clock"):
         fields["clock_drift"] = Field("clock_drift", clock.group, meaning_of("clock_drift"), Form.NUMBER)

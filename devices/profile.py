@@ -6,6 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
 
+from devices.telegrams import Layout
 from devices.vocabulary import Access, Meaning
 from devices.wire_types import Form, WireType
 
@@ -69,6 +70,9 @@ class Field:
     enabled: bool | None = None  # in Home Assistant; None: by the general rule
     factory: str | None = None  # a new meter's value, as a command would spell it
     clears: tuple[str, ...] = ()  # the keys that an action sets back
+    digits: int | None = None  # a text that is written as exactly this many digits
+    floating: bool = False  # a float that lies in no register
+    lag: float = 0  # the seconds for which the meter may go on showing an old count
 
     @property
     def unit(self) -> str | None:
@@ -77,7 +81,7 @@ class Field:
     @property
     def is_float(self) -> bool:
         """On the wire, so that `scale` is not its resolution."""
-        return self.register is not None and self.register.type.code == "f"
+        return self.floating or (self.register is not None and self.register.type.code == "f")
 
     @property
     def published(self) -> bool:
@@ -147,6 +151,7 @@ class Profile:
     rules: tuple[Rule, ...] = ()
     expectations: tuple[Expectation, ...] = ()
     refresh: Refresh | None = None
+    layout: Layout | None = None  # on M-Bus
     open_ended: bool = False  # the meter tells what keys it has, and has not done so yet
 
     @cached_property

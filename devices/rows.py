@@ -19,10 +19,10 @@ _RESERVED_KEYS = ("time", "continued", "keys", "profile", "manufacturer")
 
 def expand_row(block: schema.Block, pattern: str, row: schema.Row) -> Iterator[Field]:
     """The fields of one row. ValueError says what is wrong with it."""
-    traits = _given(block) | _given(row)
+    traits = given_traits(block) | given_traits(row)
     keys = list(_spread(pattern, row.at, traits))
     for copies in itertools.product(*(level.items() for level in block.repeat)):
-        copied = traits | {name: value for _, copy in copies for name, value in _given(copy).items()}
+        copied = traits | {name: value for _, copy in copies for name, value in given_traits(copy).items()}
         suffix, shift = "".join(suffix for suffix, _ in copies), sum(copy.shift for _, copy in copies)
         for key, address in keys:
             key += suffix
@@ -71,7 +71,7 @@ def build_field(key: str, wire: WireType, traits: Traits, register: Register | N
     )
 
 
-def _given(traits: schema.Traits) -> Traits:
+def given_traits(traits: schema.KeyTraits) -> Traits:
     values = ((name, getattr(traits, name)) for name in traits.model_fields_set)
     return {name: value for name, value in values if value is not None}
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
+from devices.telegrams import Source
 from devices.vocabulary import GROUPS
 
 
@@ -19,6 +20,13 @@ def _exact(text: Any) -> Fraction:
     except (ValueError, AttributeError, ZeroDivisionError):
         pass
     raise ValueError("must be a number, such as 0.01 or 1/60")
+
+
+def _hex(text: Any) -> bytes:
+    try:
+        return bytes.fromhex(text)
+    except (ValueError, TypeError):
+        raise ValueError("must be bytes in hex, such as FD 67") from None
 
 
 def _listed(value: Any) -> Any:
@@ -38,6 +46,7 @@ def _group(name: Any) -> str:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Word = Annotated[int, Field(ge=0, le=0xFFFF), BeforeValidator(_whole)]
 Exact = Annotated[Fraction, PlainValidator(_exact)]
+Hex = Annotated[bytes, PlainValidator(_hex)]
 Texts = Annotated[list[str], BeforeValidator(_listed)]
 
 
@@ -50,14 +59,10 @@ class Fallback(_Strict):
     at: Word
 
 
-class Traits(_Strict):
-    """What a block says for all its rows, and a row for itself."""
+class KeyTraits(_Strict):
+    """What can be said of a key, whatever the protocol."""
 
-    function: Whole | None = None
-    type: str | None = None
     scale: Exact | None = None
-    offset: Whole | None = None
-    mask: Annotated[str, Field(pattern=r"^#+(\.#+)+$")] | None = None
     group: Annotated[str, PlainValidator(_group)] | None = None
     unit: str | None = None
     name: str | None = None
@@ -66,18 +71,27 @@ class Traits(_Strict):
     enabled: bool | None = None
     wrap: Whole | None = None
     factory: str | None = None
-    # Registers from one key of a pattern to the next: one number, or one for each pair of braces.
-    stride: Annotated[list[Whole], BeforeValidator(_listed)] | None = None
-    fallback: Fallback | None = None
     access: Literal["operate", "configure", "full"] | None = None
     allowed: Texts | None = None
     allowed_text: str | None = None
     step: Exact | None = None
     divides: Whole | None = None
+    clears: Texts | None = None
+
+
+class Traits(KeyTraits):
+    """What a block says for all its rows, and a row for itself."""
+
+    function: Whole | None = None
+    type: str | None = None
+    offset: Whole | None = None
+    mask: Annotated[str, Field(pattern=r"^#+(\.#+)+$")] | None = None
+    # Registers from one key of a pattern to the next: one number, or one for each pair of braces.
+    stride: Annotated[list[Whole], BeforeValidator(_listed)] | None = None
+    fallback: Fallback | None = None
     write_at: Word | None = None
     toggle: Word | None = None
     press: Word | None = None
-    clears: Texts | None = None
 
 
 class Row(Traits):
@@ -99,6 +113,37 @@ class Modbus(_Strict):
     baud: Annotated[int, Field(gt=0)] = 9600
     format: Annotated[str, Field(pattern=r"^8[NEO][12]$")] = "8N1"
     max_read: Annotated[int, Field(ge=1, le=125)] = 125
+
+
+class MBusWrite(_Strict):
+    ci: Literal["label"] | Annotated[int, Field(ge=0, le=255), BeforeValidator(_whole)] = 0x51
+    dib: Hex = b""
+    vib: Hex = b""
+    data: Hex = b""
+    dib_of: str | None = None
+    vib_of: str | None = None
+
+
+class MBusKey(KeyTraits):
+    bytes: Annotated[Literal[2, 4], BeforeValidator(lambda text: int(str(text)))] = 4
+    source: Source | None = None
+    action: bool = False
+    write: MBusWrite | None = None
+
+
+class Telegram(_Strict):
+    records: Texts
+    optional: bool = False
+
+
+class MBus(_Strict):
+    address: Annotated[int, Field(ge=0, le=250), BeforeValidator(_whole)] = 0
+    baud: Annotated[int, Field(gt=0)] = 2400
+    format: Annotated[str, Field(pattern=r"^8[NEO][12]$")] = "8E1"
+    manufacturer: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] | None = None
+    keys: dict[str, MBusKey] = {}
+    # By number. CI 50 with 0x10 + the number selects one, so no selection can be another command.
+    telegrams: dict[Annotated[int, Field(ge=0, le=15)], Telegram] = {}
 
 
 class Absence(_Strict):
@@ -137,6 +182,7 @@ class ProfileFile(_Strict):
     model: str
     aliases: Texts = []
     modbus: Modbus = Field(default_factory=Modbus)
+    mbus: MBus | None = None
     max_power: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     no_answer_hint: str = ""
     identify: dict[str, Texts] = {}
@@ -145,4 +191,4 @@ class ProfileFile(_Strict):
     absent: list[Absence] = []
     rules: list[Rule] = []
     ratios: list[Ratio] = []
-    blocks: list[Block]
+    blocks: list[Block] = []

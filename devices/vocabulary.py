@@ -155,6 +155,8 @@ class Meaning:
     extreme: str | None = None
     previous: bool = False
     time: bool = False  # when the extreme happened
+    aside: bool = False  # not the present reading of its unit: a stored value, a limit
+    medium: str | None = None  # what a volume is of: water or gas
 
 
 @cache

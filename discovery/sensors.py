@@ -18,6 +18,7 @@ _MEASURED = {
     "VA": "apparent_power",
     "°C": "temperature",
     "m³/h": "volume_flow_rate",
+    "bar": "pressure",
 }
 # Home Assistant refuses these classes on a measurement.
 _COUNTED = {"kWh": "energy", "Wh": "energy", "kvarh": "reactive_energy", "m³": "volume"}
@@ -73,12 +74,14 @@ def _device_class(field: Field, device: Device) -> str | None:
         return "monetary" if _currency_code(device) else None
     if field.group == "settings":
         return None  # a class would round it for display
+    if field.meaning.medium:
+        return field.meaning.medium  # the Energy dashboard takes water and gas, and no plain volume
     unfit = _MEASURED if field.meaning.nature in COUNTING else _COUNTED if _state_class(field) else {}
     return None if field.unit in unfit else _CLASSES.get(field.unit or "")
 
 
 def _state_class(field: Field) -> str | None:
-    if field.meaning.extreme or field.group in ("settings", "info"):
+    if field.meaning.extreme or field.meaning.aside or field.group in ("settings", "info"):
         return None
     if field.meaning.nature is Nature.OTHER and field.unit in _MEASURED:
         return "measurement"  # a profile's own key, such as a temperature
@@ -90,7 +93,7 @@ def _state_class(field: Field) -> str | None:
 def _precision(field: Field) -> int | None:
     """What is worth showing, and never more than the meter resolves."""
     wanted = field.meaning.decimals
-    if field.register is None or field.register.type.span is None:
+    if field.is_float:
         return wanted
     if field.allowed and field.allowed.step and wanted is None:
         return decimals(field.allowed.step)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 
 from bridge.links.ports import Port, PortKind
+from bridge.polling.driver import Contact
 from bridge.settings import MeterSettings, Settings, load_settings
 from bridge.settings.effective import effective_settings
 
@@ -39,7 +40,7 @@ def _report(settings: Settings, loads: dict[Port, float]) -> Iterator[str]:
         yield ""
         yield f"{port} ({_line(port, meters)}): {_load(loads[port], meters)}"
         for meter in meters:
-            where = f"{meter.profile.name} at address {meter.address}"
+            where = f"{meter.profile.name} at {Contact(meter.address, meter.line, meter.secondary_address)}"
             yield f"  {meter.id} ({meter.name}): {where}, access {meter.access}"
             groups = (
                 f"{name} {f'{time:g} s' if time else 'nonstop'}" for name, time in meter.intervals.items()

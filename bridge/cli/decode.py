@@ -124,6 +124,7 @@ def _document(reply: Reply) -> dict[str, object]:
                 "quantity": None,
                 "unit": None,
                 "value": _plain(reply.manufacturer_data),
+                "modifiers": [],
             }
         )
     header = reply.header
@@ -147,6 +148,7 @@ def _record_document(record: Record) -> dict[str, object]:
         "quantity": record.text_unit or record.quantity,
         "unit": record.unit,
         "value": _plain(record.value),
+        "modifiers": list(record.modifiers),
     }
 
 

@@ -50,6 +50,10 @@ def main(args: argparse.Namespace) -> int:
         print(json.dumps(items, indent=2))
     else:
         _print_table(columns, items)
+    if args.model and find_profile(args.model).open_ended:
+        print(
+            "Its other keys follow from the meter's records: `meter2mqtt read` shows them.", file=sys.stderr
+        )
     return 0
 
 
@@ -98,6 +102,8 @@ def _values(field: Field) -> str | None:
         return "true, false"
     if field.key == "clock" and field.access is not None:
         return "now, or an ISO 8601 time"
+    if field.digits and field.access is not None:
+        return f"{field.digits} digits"
     return field.allowed.text if field.allowed else None
 
 

@@ -88,6 +88,8 @@ def _label(field: Field, text: str) -> Value:
 def _text(field: Field, text: str) -> Value:
     if not text:
         raise ValueError("some text")
+    if field.digits and not re.fullmatch(rf"[0-9]{{{field.digits}}}", text):
+        raise ValueError(f"{field.digits} digits, with any leading zeros")
     return text
 
 

@@ -1,4 +1,4 @@
-"""Writes that move a meter on its bus: a new address, baud rate or format."""
+"""Writes that move a meter on its bus: a new address, id, baud rate or format."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
@@ -7,26 +7,36 @@ from bridge.commands.results import CommandError, Outcome
 from bridge.links.opening import LinkDown
 from bridge.polling.driver import Contact, NoReply
 from bridge.polling.meter import Meter
+from bridge.polling.timetable import INFO
 from bridge.settings.schema import variable
 from devices.profile import Field, Value, spelled
+
+_ID = "secondary_address"  # it is the serial number too
 
 
 class Relocation:
     def __init__(self, meter: Meter, field: Field, value: Value) -> None:
-        self._meter, self._key = meter, field.key
+        self._meter, self._key, self._text = meter, field.key, spelled(value)
         self._old = meter.driver.contact
-        self._new = _contact_after(field.key, spelled(value), self._old)
+        self._new = _contact_after(field.key, self._text, self._old)
 
     def __bool__(self) -> bool:
-        return self._new != self._old
+        return self._new != self._old or self._key == _ID
 
     def check_free(self, neighbours: Iterable[Meter]) -> None:
-        for other in neighbours if self._new.address != self._old.address else ():
-            if other.driver.contact.address == self._new.address:
+        for other in neighbours:
+            contact = other.driver.contact
+            taken = {
+                "bus_address": (str(contact.address),),
+                _ID: (contact.secondary, other.readings.guard.serial),
+            }
+            if other is not self._meter and self._text in taken.get(self._key, ()):
                 raise CommandError("bad_value", f"the meter {other.id} on this bus already has that address")
 
     async def follow(self, acknowledged: bool, confirm: Callable[[bool], Awaitable[Outcome]]) -> Outcome:
-        """Look for the meter where it should be now, and then where it was. It is polled where it is found."""
+        """Look for the meter where it should be now, then where it was. It is polled where it is found."""
+        if self._new == self._old:
+            return self._confirm_id(await confirm(acknowledged))
         driver, advice = self._meter.driver, self._advice()
         for contact in (self._new, self._old):
             driver.contact = contact
@@ -35,7 +45,7 @@ class Relocation:
             except (NoReply, LinkDown):
                 continue
             try:
-                outcome = await confirm(acknowledged)
+                outcome = self._confirm_id(await confirm(acknowledged))
             except CommandError:
                 driver.contact = self._old
                 raise
@@ -47,6 +57,14 @@ class Relocation:
         raise CommandError(
             "unconfirmed", f"the meter answers neither as before nor as asked. If it changed, {advice}"
         )
+
+    def _confirm_id(self, outcome: Outcome) -> Outcome:
+        """An id that we gave it is no replaced meter."""
+        if self._key == _ID and outcome.value == self._text:
+            guard = self._meter.readings.guard
+            guard.serial, guard.must_save = self._text, True
+            self._meter.refresh([INFO])
+        return outcome
 
     def _needs_gateway_changed(self) -> bool:
         return self._new.line != self._old.line and not self._meter.settings.port.is_local
@@ -62,14 +80,17 @@ class Relocation:
 
 
 def _as_settings(contact: Contact) -> dict[str, object]:
-    return {"address": contact.address, "baud": contact.line.baud, "format": contact.line.format}
+    line = contact.line
+    return {"address": contact.address, _ID: contact.secondary, "baud": line.baud, "format": line.format}
 
 
 def _contact_after(key: str, text: str, contact: Contact) -> Contact:
     line = contact.line
     match key:
-        case "bus_address":
+        case "bus_address" if not contact.secondary:
             return replace(contact, address=int(text))
+        case "secondary_address" if contact.secondary:
+            return replace(contact, secondary=text)
         case "baud_rate":
             line = replace(line, baud=int(text))
         case "serial_format":

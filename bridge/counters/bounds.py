@@ -10,8 +10,9 @@ _UNKNOWN_WATTS = 10e6
 # Meters update their counters about once a second, not continuously.
 _LEAST_LAG = 2
 # For each kWh. Prices and emission factors stay below 100.
-_BY_ENERGY = {"kWh": 1, "kvarh": 1, "kVAh": 1, "currency": 100, "kg": 100}
-_PER_SECOND = {"h": 1.1 / 3600}
+_BY_ENERGY = {"kWh": 1, "kvarh": 1, "kVAh": 1, "currency": 100, "co2": 100}
+# 3,600 m³ or tonnes an hour is a town's water main.
+_PER_SECOND = {"h": 1.1 / 3600, "m³": 1, "kg": 1000}
 # Events and pulses. One pulse can weigh a million, which this allows within the default `counter_confirm`.
 _OTHERS_PER_SECOND = 10_000
 _FLOAT32_STEP = 2.0**-22
@@ -19,14 +20,14 @@ _FLOAT32_STEP = 2.0**-22
 
 @lru_cache(maxsize=4096)
 def _bound(field: Field, watts: float | None, lag: float) -> Bound:
-    unit = field.unit or ""
+    unit = "co2" if field.meaning.quantity == "co2" else field.unit or ""
     if unit in _BY_ENERGY:
         rate = _BY_ENERGY[unit] * (watts or _UNKNOWN_WATTS) / 3.6e6
     else:
         rate = _PER_SECOND.get(unit, _OTHERS_PER_SECOND)
     step = 0 if field.is_float else abs(float(field.scale))
     wrap = float(field.wrap) if field.wrap else None
-    return Bound(rate, step, max(lag, _LEAST_LAG), wrap, field.meaning.nature is Nature.BALANCE)
+    return Bound(rate, step, max(lag, field.lag, _LEAST_LAG), wrap, field.meaning.nature is Nature.BALANCE)
 
 
 def bound_of(field: Field, reading: float, watts: float | None, lag: float) -> Bound:

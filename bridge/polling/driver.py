@@ -40,6 +40,10 @@ class Contact:
 
     address: int
     line: Line
+    secondary: str | None = None  # the id by which it is selected, before it answers at `address`
+
+    def __str__(self) -> str:
+        return f"secondary address {self.secondary}" if self.secondary else f"address {self.address}"
 
 
 @dataclass(slots=True)

@@ -1,6 +1,7 @@
 """Puts meters on their buses, fills in their defaults, and checks what no single setting shows."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from bridge.settings.schema import MeterEntry, MeterSettings
 from devices.vocabulary import GROUP_SECONDS, Access
 
 DEFAULT_GROUPS = ("live", "status", "energy")
+_SELECTED = 253  # where an M-Bus meter answers once its secondary address has selected it
 _PROTOCOLS = {"modbus": "Modbus", "mbus": "M-Bus"}
 _LINE_DEFAULTS = {"baud": "baud", "format": "serial_format"}  # a setting, and the profile's name for it
 
@@ -39,6 +41,7 @@ def resolve_meters(entries: Mapping[str, MeterEntry], given: Given) -> dict[str,
                 "name": entry.name or name.replace("_", " ").strip().capitalize() or name,
                 "port": port,
                 "address": _address(entry),
+                "secondary_address": entry.secondary_address and entry.secondary_address.upper(),
                 "baud": entry.baud or shared["baud"] or entry.model.baud,
                 "format": entry.format or shared["format"] or entry.model.serial_format,
                 "intervals": _intervals(entry),
@@ -53,7 +56,8 @@ def _endpoint(port: Port) -> tuple[str, int]:
 
 
 def _address(entry: MeterEntry) -> int:
-    return entry.model.address if entry.address is None else entry.address
+    usual = _SELECTED if entry.secondary_address and entry.model.protocol == "mbus" else entry.model.address
+    return usual if entry.address is None else entry.address
 
 
 def _stated(bus: Bus, setting: str) -> dict[str, Any]:
@@ -67,7 +71,8 @@ def _intervals(entry: MeterEntry) -> dict[str, float]:
     for item, seconds in entry.groups:
         for group in default if item == "default" else usual if item == "all" else (item,):
             chosen[group] = float(usual[group] if seconds is None else seconds)
-    return {group: chosen[group] for group in usual if group in chosen and group in entry.model.groups}
+    present = usual if entry.model.open_ended else entry.model.groups
+    return {group: chosen[group] for group in usual if group in chosen and group in present}
 
 
 def _check_meter(name: str, entry: MeterEntry, given: Given) -> None:
@@ -81,8 +86,15 @@ def _check_meter(name: str, entry: MeterEntry, given: Given) -> None:
             report(
                 "port", f"{model.name} speaks M-Bus, which modbus-tcp:// cannot carry. Use socket://host:port"
             )
-        if address > 250:
-            report("address", "must be from 0 to 250 on M-Bus")
+        if not entry.secondary_address:
+            if address > 250:
+                report("address", "must be from 0 to 250 on M-Bus. Or give secondary_address instead")
+        elif not re.fullmatch("[0-9A-Fa-f]{8}", entry.secondary_address):
+            report("secondary_address", "must be the meter's id: 8 digits, with any leading zeros")
+        elif address != _SELECTED:
+            report("secondary_address", "is used instead of address. Remove one of the two")
+    elif entry.secondary_address:
+        report("secondary_address", f"is for M-Bus, and {model.name} speaks Modbus. Give address instead")
     elif address == 0:
         report("address", "0 is Modbus's broadcast, which no meter answers. Give the meter's own, from 1 up")
     elif address > 247 and not is_modbus_tcp and not _takes_address(entry, address):
@@ -124,7 +136,16 @@ def _check_one_protocol(bus: Bus, given: Given) -> bool:
 
 def _check_addresses(bus: Bus, given: Given) -> None:
     owners: dict[int, str] = {}
+    ids: dict[str, str] = {}
     for name, entry in bus.items():
+        if entry.secondary_address:
+            if (owner := ids.setdefault(entry.secondary_address.upper(), name)) != name:
+                given.report(
+                    ("meters", name, "secondary_address"),
+                    f"this id on {entry.port} is taken by {owner} "
+                    f"({given.place(('meters', owner, 'secondary_address'))}). Give each its own",
+                )
+            continue
         key, address = ("meters", name, "address"), _address(entry)
         if key not in given.mistakes.spoilt and (owner := owners.setdefault(address, name)) != name:
             factory = " (the factory's)" if entry.address is None else ""

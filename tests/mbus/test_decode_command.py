@@ -98,3 +98,9 @@ def test_frames_that_are_not_replies_are_explained(decode, wire, words):
     status, out, _ = decode(wire)
     assert status == 0
     assert words in out
+
+
+def test_json_names_what_sets_a_record_apart(capsys):
+    frame = "68 0A 0A 68 08 01 78 04 93 3C 05 00 00 00 59 16"
+    assert main(["decode", "--json", frame]) == 0
+    assert json.loads(capsys.readouterr().out)["records"][0]["modifiers"] == ["backward_flow"]

@@ -57,7 +57,8 @@ def test_no_frame_or_record_is_left_out():
 def test_decode_gives_the_expected_document(frame, capsys):
     assert main(["decode", "--json", frame["hex"]]) == 0
     document = json.loads(capsys.readouterr().out)
-    assert document.pop("records") == [expected(frame, record) for record in frame["records"]]
+    records = [{name: record[name] for name in FIELDS} for record in document.pop("records")]
+    assert records == [expected(frame, record) for record in frame["records"]]
     assert document == {name: frame["header"][name] for name in ("id", "manufacturer", "version", "medium")}
 
 

@@ -17,6 +17,9 @@ class Cause(StrEnum):
     APPLICATION_BUSY = auto()
     BAD_RECORD = auto()
     UNENCODABLE = auto()
+    ANOTHER_METER = auto()
+    WRONG_TELEGRAM = auto()
+    NEW_RECORDS = auto()
 
 
 class MBusError(Exception):
@@ -25,3 +28,7 @@ class MBusError(Exception):
     def __init__(self, cause: Cause, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+    @property
+    def named(self) -> str:
+        return f"{self.cause}: {self}"

@@ -1,0 +1,9 @@
+format_version: 1
+manufacturer: Generic
+model: M-Bus meter
+
+# With no telegrams, the keys follow from the records that the meter sends.
+mbus:
+  keys:
+    serial_number: {source: id, group: info}
+    meter_status: {source: status, group: status}
