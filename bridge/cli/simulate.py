@@ -19,6 +19,7 @@ import tzlocal
 
 from bridge.errors import UsageError, UserError
 from bridge.links.ports import Line, Port, PortKind, parse_port
+from bridge.simulator.dialects import DIALECTS
 from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.server import HAS_PTY, LOOPBACK, serve
 from bridge.simulator.signals import stop_on_signals
@@ -38,6 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument("--link", type=Path, metavar="PATH", help="a symlink to keep to the pseudo-terminal")
     parser.add_argument("--timezone", metavar="ZONE", help="of the meters' clocks (default: the host's)")
+    parser.add_argument(
+        "--dialect", choices=DIALECTS, default="subunit", help="of the M-Bus meters (default: %(default)s)"
+    )
     parser.add_argument("--json", action="store_true", help="print the settings as one JSON document")
 
 
@@ -46,7 +50,9 @@ def main(args: argparse.Namespace) -> int:
         raise UsageError("this system has no pseudo-terminals, so --link cannot work. Use --port.")
     default = Port(PortKind.SERIAL if HAS_PTY else PortKind.SOCKET, LOOPBACK)
     wanted = _loopback_port(args.port) if args.port is not None else default
-    placed = _place([_parse_meter(text) for text in args.meters])
+    asked = [_parse_meter(text) for text in args.meters]
+    _check_protocols({profile.protocol for profile, _ in asked}, wanted)
+    placed = _place(asked)
     line = _common_line([profile for profile, _ in placed])
     zone = _zone(args.timezone)
     meters = [SimulatedMeter(profile, time.time(), at, zone=zone, line=line) for profile, at in placed]
@@ -61,7 +67,7 @@ async def _simulate(
         stop = stack.enter_context(stop_on_signals())
         try:
             port = await stack.enter_async_context(
-                serve(meters, wanted.kind, wanted.number, host=wanted.target)
+                serve(meters, wanted.kind, wanted.number, host=wanted.target, dialect=DIALECTS[args.dialect])
             )
         except OSError as error:
             place = "a pseudo-terminal" if wanted.kind is PortKind.SERIAL else wanted
@@ -91,15 +97,28 @@ def _parse_meter(text: str) -> tuple[Profile, int | None]:
         profile = find_profile(model)
     except UnknownModel as error:
         raise UsageError(str(error)) from None
+    if profile.open_ended:
+        raise UsageError(
+            f"{profile.name} stands for any meter, so there is nothing to simulate. Simulate another M-Bus "
+            f"model, and read it with `model: {profile.name}`."
+        )
     if not at:
         return profile, None
     field = profile.fields.get("bus_address")
+    first = min(profile.address, 1)
     last = int(field.allowed.ranges[-1][1]) if field and field.allowed else _LAST_ADDRESS
     if re.fullmatch(r"[0-9]{1,3}|0x[0-9a-f]{1,2}", address.lower()):
         number = int(address, 16 if "x" in address.lower() else 10)
-        if 1 <= number <= last:
+        if first <= number <= last:
             return profile, number
-    raise UsageError(f"{text}: the address must be a number from 1 to {last}, as in {profile.name}@2.")
+    raise UsageError(f"{text}: the address must be a number from {first} to {last}, as in {profile.name}@2.")
+
+
+def _check_protocols(protocols: set[str], port: Port) -> None:
+    if len(protocols) > 1:
+        raise UsageError("Modbus and M-Bus meters cannot share a port. Start a simulator for each.")
+    if "mbus" in protocols and port.kind is PortKind.MODBUS_TCP:
+        raise UsageError(f"modbus-tcp:// cannot carry M-Bus. Give --port socket://{LOOPBACK}:N.")
 
 
 def _place(asked: list[tuple[Profile, int | None]]) -> list[tuple[Profile, int]]:

@@ -15,7 +15,7 @@ from devices.catalogue import find_profile
 from devices.profile import Profile
 from devices.textfile import FileError
 
-MODELS = ("saci_tcidl3", "circutor_line_cvm_d32", "ipd3100c")
+MODELS = ("saci_tcidl3", "circutor_line_cvm_d32", "ipd3100c", "socomec_countis_e45")
 # The client id, the bridge's status and the ids in Home Assistant all derive from this.
 BASE_TOPIC = "meter2mqtt_demo"
 

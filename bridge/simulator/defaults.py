@@ -15,11 +15,14 @@ _COMMISSIONED = {
     r"vt_(primary|secondary)": "230",
     r"ct_primary": "100",
     r"ct_secondary": "5",
+    r"wiring": "3P4W",
+    r"demand_period": "15",
     r"price_import_t1": "0.32",
     r"price_import_t\d+": "0.21",
     r"price_export_t\d+": "0.08",
     r"co2_factor_.*": "0.25",
 }
+_SHORTEST_RECORD_MARKER = 0x7FFF
 _PARITIES = {"N": "none", "E": "even", "O": "odd"}
 
 
@@ -74,14 +77,14 @@ def plain_number(number: Fraction) -> int | float:
 
 
 def _fitted(field: Field, number: int) -> int:
-    span = field.register and field.register.type.span
+    span = field.register.type.span if field.register else (0, _SHORTEST_RECORD_MARKER)
     return number % span[1] if span else number
 
 
 def _text(profile: Profile, field: Field, serial: int) -> str:
     wire = field.register.type if field.register else None
-    is_serial = field.key.endswith("serial_number")
-    if wire and wire.form is Form.NUMBER:
+    is_serial = field.key.endswith("serial_number") or field.digits
+    if (wire and wire.form is Form.NUMBER) or field.scale != 1:
         return number_as_text(field, _fitted(field, serial) if is_serial else max(1, round(1 / field.scale)))
     if is_serial:
         candidates = [str(serial), f"{serial:012}", str(serial)[-4:]]

@@ -3,12 +3,14 @@
 import asyncio
 import os
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import cast
 
 from bridge.links.ports import Port, PortKind
+from bridge.simulator.dialects import DIALECTS, Dialect
 from bridge.simulator.framing import RtuSession, TcpSession
+from bridge.simulator.mbus import MBusMeter, MBusSession
 from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.modbus import ModbusBus
 
@@ -20,18 +22,21 @@ Responder = Callable[[bytes], bytes]
 
 @asynccontextmanager
 async def serve(
-    meters: Iterable[SimulatedMeter],
+    meters: Sequence[SimulatedMeter],
     kind: PortKind = PortKind.SOCKET,
     number: int = 0,
     *,
     host: str = LOOPBACK,
     clock: Callable[[], float] = time.time,
+    dialect: Dialect = DIALECTS["subunit"],
 ) -> AsyncIterator[Port]:
     """Yields the port that reaches the meters. SERIAL is a pseudo-terminal; number 0 is any free one."""
-    bus = ModbusBus(meters)
+    on_mbus = [MBusMeter(meter, dialect, clock()) for meter in meters if meter.profile.layout]
+    bus = ModbusBus(meter for meter in meters if not meter.profile.layout)
 
     def new_client() -> Responder:
-        session = TcpSession(bus) if kind is PortKind.MODBUS_TCP else RtuSession(bus)
+        on_modbus = TcpSession if kind is PortKind.MODBUS_TCP else RtuSession
+        session = MBusSession(on_mbus) if on_mbus else on_modbus(bus)
         return lambda data: session.feed(data, clock())
 
     serving = _on_pty(new_client()) if kind is PortKind.SERIAL else _on_tcp(new_client, kind, host, number)
