@@ -76,8 +76,10 @@ def models_table() -> str:
 
 def keys_table(model: str) -> str:
     alike: dict[tuple[str | None, ...], list[str]] = {}
-    for item in describe_keys(find_profile(model)):
-        notes = "; ".join(filter(None, (item["values"], "not in the manual" * item["optional"])))
+    profile = find_profile(model)
+    optional = "if the meter sends it" if profile.layout else "not in the manual"
+    for item in describe_keys(profile):
+        notes = "; ".join(filter(None, (item["values"], optional * item["optional"])))
         alike.setdefault((item["group"], item["unit"], item["access"], notes), []).append(item["key"])
     rows, previous = [], None
     for (group, *traits), keys in alike.items():
