@@ -1,14 +1,11 @@
 """An M-Bus with meters written from the manual and its table. It uses none of our code."""
 
-import contextlib
 import csv
 import os
-import select
-import socket
-import threading
-import tty
 from pathlib import Path
 from typing import NamedTuple
+
+from tests.support.line import FakeLine
 
 with (Path(__file__).parents[1] / "tables" / "socomec_countis_e45.csv").open(encoding="utf-8") as file:
     ROWS = list(csv.DictReader(file))
@@ -181,22 +178,8 @@ class Countis(Slave):
             self.id = data[:1:-1].hex()
 
 
-class Bus:
+class Bus(FakeLine):
     """`kind` is pty or socket. `fault(request, reply)` gives what to send: bytes, or seconds to wait."""
-
-    def __init__(self, meters, kind):
-        self.meters, self.requests, self.fault = list(meters), [], None
-        self._clients, self._closing = {}, threading.Event()
-        if kind == "pty":
-            self._listener, (master, self._slave) = None, os.openpty()
-            tty.setraw(self._slave)
-            self.port, self._clients[master] = os.ttyname(self._slave), b""
-        else:
-            self._listener = socket.create_server(("127.0.0.1", 0))
-            self._listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
 
     @property
     def commands(self):
@@ -208,28 +191,6 @@ class Bus:
         model = "socomec_countis_e45" if isinstance(meter, Countis) else "mbus_generic"
         where = {} if "secondary_address" in more else {"address": meter.address}
         return {"model": model, "port": self.port, "baud": 38400, **where, **more}
-
-    def close(self):
-        self._closing.set()
-        self._thread.join()
-        for client in self._clients:
-            os.close(client)
-        self._listener.close() if self._listener else os.close(self._slave)
-
-    def _serve(self):
-        while not self._closing.is_set():
-            for ready in select.select([*self._clients, *filter(None, [self._listener])], [], [], 0.02)[0]:
-                if ready is self._listener:
-                    self._clients[ready.accept()[0].detach()] = b""
-                    continue
-                with contextlib.suppress(OSError):
-                    if data := os.read(ready, 4096):
-                        self._clients[ready] += data
-                        while request := self._take(ready):
-                            self._answer(ready, request)
-                        continue
-                del self._clients[ready]
-                os.close(ready)
 
     def _take(self, client):
         data = self._clients[client]

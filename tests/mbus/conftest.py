@@ -13,7 +13,7 @@ def make_bus():
     with ExitStack() as cleanup:
 
         def make(*meters, kind="socket"):
-            bus = Bus(meters, kind)
+            bus = Bus(kind, meters)
             cleanup.callback(bus.close)
             return bus
 
