@@ -22,6 +22,8 @@ options:
   mqtt: {}
   home_assistant:
     discovery: true
+  web: {}
+  proxy: {}
 schema:
   meters:
   - id: match(^[A-Za-z0-9_]{1,64}$)
@@ -40,6 +42,9 @@ schema:
     gap: float?
     max_read: int?
     max_power: float?
+    reversed: bool?
+    ct_ratio: float?
+    proxy_unit: int?
   mqtt:
     host: str?
     port: int?
@@ -58,3 +63,10 @@ schema:
   timezone: str?
   log_level: list(debug|info|warning|error|critical)?
   counter_confirm: float?
+  web:
+    port: int?
+    host: str?
+    password: password?
+  proxy:
+    port: int?
+    host: str?

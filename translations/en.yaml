@@ -52,6 +52,15 @@ configuration:
       max_power:
         name: Max power
         description: 'W. Bounds how fast a counter can rise. Default: the model''s.'
+      reversed:
+        name: Reversed
+        description: 'The meter is wired backwards: turn its signs and directions.'
+      ct_ratio:
+        name: CT ratio
+        description: 'Multiplies currents, powers and energies: 40, or 200/5. Default: 1.'
+      proxy_unit:
+        name: Proxy unit
+        description: 'Its unit id in the proxy. Default: its address.'
   mqtt:
     name: MQTT broker
     description: Leave this as it is to use the broker of Home Assistant.
@@ -108,3 +117,24 @@ configuration:
   counter_confirm:
     name: Counter confirmation
     description: 'Seconds a counter''s fall or jump must last to be believed. Default: 120.'
+  web:
+    name: Web
+    fields:
+      port:
+        name: Port
+        description: 'Serve the web page here. Default: off.'
+      host:
+        name: Host
+        description: 'The address to listen on. Any but loopback needs web.password. Default: 127.0.0.1.'
+      password:
+        name: Password
+        description: Asked for on every route, with any user name.
+  proxy:
+    name: Proxy
+    fields:
+      port:
+        name: Port
+        description: 'Let other programs read the meters by Modbus TCP here. Default: off.'
+      host:
+        name: Host
+        description: 'The address to listen on. Modbus has no login. Default: 127.0.0.1.'

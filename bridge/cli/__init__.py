@@ -15,6 +15,8 @@ COMMANDS = {
     "check": "validate the settings and show each bus's expected load",
     "read": "read the meters once, with no broker",
     "set": "send one command to a meter, with no broker",
+    "get": "fetch a log or a tariff schedule, with no broker",
+    "scan": "find the meters on a port, and print their settings",
     "models": "list the models, or one model's keys",
     "decode": "explain an M-Bus frame",
     "simulate": "serve simulated meters",

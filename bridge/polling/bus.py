@@ -6,11 +6,13 @@ import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
 
 from bridge.links.link import Link
 from bridge.links.opening import LinkDown
 from bridge.polling.meter import Meter
 from bridge.polling.priority import choose
+from bridge.polling.turns import Turn
 from bridge.retrying import keep_trying
 from bridge.wakeup import Wakeup
 
@@ -18,7 +20,9 @@ log = logging.getLogger(__name__)
 
 _LOAD_WINDOW = 10
 _PAUSE_AFTER_BUG = 5
+_AFTER_ALL_GROUPS = 1e9
 
+T = TypeVar("T")
 Errand = Callable[[], Awaitable[None]]
 
 
@@ -27,6 +31,7 @@ class Bus:
         self.link, self.meters = link, meters
         self.problem: str | None = None  # why the port is not open
         self._errands: deque[Errand] = deque()
+        self._turns: list[Turn] = []
         self._wakeup = Wakeup()
         self._window_start, self._idle = time.monotonic(), 0.0
         self._told_of_overload = False
@@ -39,6 +44,22 @@ class Bus:
     async def run_errands(self) -> None:
         while self._errands:
             await self._errands.popleft()()
+
+    async def in_a_gap(self, action: Callable[[], Awaitable[T]], rank: float = _AFTER_ALL_GROUPS) -> T:
+        """Give `action` the bus to itself, for a transaction or two, like a group of this interval.
+
+        Raises what `action` raises, or LinkDown. The caller's own waiting costs the bus nothing.
+        """
+        if self.problem:
+            raise LinkDown(self.problem)
+        self._turns.append(turn := Turn(action, rank))
+        self.wake()
+        try:
+            result: T = await turn.outcome
+        finally:
+            if turn in self._turns:
+                self._turns.remove(turn)
+        return result
 
     def wake(self) -> None:
         """Something may have fallen due."""
@@ -88,28 +109,42 @@ class Bus:
             self.problem = problem
             for meter in self.meters:
                 meter.go_offline(problem)
+        for turn in self._turns:
+            turn.refuse(problem)
         self.wake()
 
     async def _serve(self) -> None:
         just_ended = math.inf
         while True:
-            if self._errands:
-                await self.run_errands()
-            now = time.monotonic()
+            await self.run_errands()
+            now, due = time.monotonic(), min(meter.next_due for meter in self.meters)
             if now - self._window_start > _LOAD_WINDOW:
                 self._review_load(now)
-            claims = [
-                (*claim, meter)
-                for meter in self.meters
-                if meter.next_due <= now
-                for claim in meter.claims(now)
-            ]
-            if claims:
-                claim, job, meter = claims[choose([claim for claim, _, _ in claims], now, just_ended)]
-                just_ended = claim.rank if await meter.step(claim, job) else math.inf
-            else:
-                await self._wakeup.wait(min((meter.next_due for meter in self.meters), default=math.inf))
+            if due > now and not self._turns:
+                await self._wakeup.wait(due)
                 self._idle += time.monotonic() - now
+                continue
+            # Choose only once a request could go out, so that a command that comes meanwhile is still first.
+            await self.link.until_quiet()
+            if not self._errands:
+                just_ended = await self._serve_best_claim(just_ended)
+
+    async def _serve_best_claim(self, just_ended: float) -> float:
+        """Returns the rank of the poll that this ended, or infinity."""
+        now = time.monotonic()
+        polls = [
+            (*claim, meter) for meter in self.meters if meter.next_due <= now for claim in meter.claims(now)
+        ]
+        claims = [claim for claim, _, _ in polls] + [turn.claim for turn in self._turns]
+        if not claims:
+            return just_ended
+        best = choose(claims, now, just_ended)
+        if best < len(polls):
+            claim, job, meter = polls[best]
+            return claim.rank if await meter.step(claim, job) else math.inf
+        await self._turns.pop(best - len(polls)).take()
+        await asyncio.sleep(0)  # whoever asked may have their next request ready
+        return claims[best].rank
 
     def _review_load(self, now: float) -> None:
         seconds = now - self._window_start

@@ -80,7 +80,7 @@ class Meter:
             yield Claim(*self.timetable.waiting(now)), None
 
     async def step(self, claim: Claim, job: Job | None) -> bool:
-        """Make one transaction. True if that ended a poll. Raises LinkDown."""
+        """Make one transaction. True if that ended a poll, or its most urgent part. Raises LinkDown."""
         job = job or self._begin(claim.due)
         waiting, last_ok = len(job.groups), self.readings.last_ok
         try:
@@ -96,7 +96,7 @@ class Meter:
         job.waiting_since = time.monotonic()
         if over and job in self._jobs:
             self._jobs.remove(job)
-        return over or len(job.groups) < waiting
+        return over or (len(job.groups) < waiting and self.timetable.rank(job.groups[0]) > claim.rank)
 
     def refresh(self, groups: Iterable[str]) -> None:
         """Read these groups anew. Polls under way start over, so that nothing older is published after."""

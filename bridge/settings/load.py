@@ -14,7 +14,15 @@ from bridge.settings import addon, variables
 from bridge.settings.given import Given
 from bridge.settings.meters import resolve_meters
 from bridge.settings.mistakes import Key, Mistakes
-from bridge.settings.schema import MAX_VALUES, MeterEntry, MqttSettings, Settings, variable
+from bridge.settings.schema import (
+    MAX_VALUES,
+    IngressWebSettings,
+    MeterEntry,
+    MqttSettings,
+    Settings,
+    variable,
+)
+from bridge.settings.servers import check_proxy, resolve_web
 from bridge.settings.zones import host_zone
 from devices.textfile import Document, FileError, read_document, read_text
 
@@ -43,12 +51,15 @@ def load_settings(
     mqtt = _resolve_mqtt(settings.mqtt, given)
     entries = {name: _validate(MeterEntry, data, ("meters", name), given) for name, data in written.items()}
     meters = resolve_meters({name: entry for name, entry in entries.items() if entry}, given)
+    web = resolve_web(settings.web, given, in_addon=bool(addon.token(environ)))
+    check_proxy(settings, meters, given)
     given.mistakes.raise_any()
-    if not meters:
+    # The add-on's users have no shell, so it starts with no meter, on the page that scans for one.
+    if not meters and not (web.port and isinstance(web, IngressWebSettings)):
         raise UsageError(addon.NO_METERS if given.has_options else _NO_METERS)
     if (token := addon.token(environ)) and ("mqtt", "host") not in given.origins:
         mqtt = addon.supervised(mqtt, settings.supervisor_url, token)
-    resolved: dict[str, Any] = {"mqtt": mqtt, "meters": meters}
+    resolved: dict[str, Any] = {"mqtt": mqtt, "meters": meters, "web": web}
     if "timezone" not in given.data:
         resolved["timezone"] = host_zone(tz)
     if "data_dir" not in given.data:

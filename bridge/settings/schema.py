@@ -58,6 +58,21 @@ class HomeAssistantSettings(Section):
     prefix: v.Topic = setting("homeassistant", "Home Assistant's discovery prefix.")
 
 
+class WebSettings(Section):
+    port: v.TcpPort | None = setting(None, "Serve the web page here.", "off")
+    host: v.Host = setting("127.0.0.1", "The address to listen on. Any but loopback needs `web.password`.")
+    password: v.Secret | None = setting(None, "Asked for on every route, with any user name.")
+
+
+class IngressWebSettings(WebSettings):
+    """In the add-on, where the page is served only to Home Assistant, which has logged the user in."""
+
+
+class ProxySettings(Section):
+    port: v.TcpPort | None = setting(None, "Let other programs read the meters by Modbus TCP here.", "off")
+    host: v.Host = setting("127.0.0.1", "The address to listen on. Modbus has no login.")
+
+
 class MeterEntry(Section):
     """A meter as the user gives it."""
 
@@ -76,6 +91,9 @@ class MeterEntry(Section):
     gap: v.Gap | None = setting(None, "Seconds of extra silence before a request.")
     max_read: v.Registers | None = setting(None, "The most registers in one request.", "the model's")
     max_power: v.Watts | None = setting(None, "W. Bounds how fast a counter can rise.", "the model's")
+    reversed: v.Flag = setting(False, "The meter is wired backwards: turn its signs and directions.")
+    ct_ratio: v.Ratio = setting(1.0, "Multiplies currents, powers and energies: `40`, or `200/5`.")
+    proxy_unit: v.Address | None = setting(None, "Its unit id in the proxy.", "its address")
 
 
 class MeterSettings(MeterEntry):
@@ -101,6 +119,10 @@ class MeterSettings(MeterEntry):
         return self.model
 
     @property
+    def unit_in_proxy(self) -> int:
+        return self.address if self.proxy_unit is None else self.proxy_unit
+
+    @property
     def line(self) -> Line:
         return Line(self.baud, self.format)
 
@@ -115,6 +137,8 @@ class Settings(BaseSettings):
     log_level: v.LogLevel = setting("info", "`debug`, `info`, `warning`, `error` or `critical`.")
     supervisor_url: v.Url = setting("http://supervisor", "Where the add-on asks for the broker.")
     counter_confirm: v.Seconds = setting(120.0, "Seconds a counter's fall or jump must last to be believed.")
+    web: WebSettings = WebSettings()
+    proxy: ProxySettings = ProxySettings()
     meters: dict[str, InstanceOf[MeterSettings]] = {}
 
     @classmethod

@@ -94,6 +94,14 @@ def _watts(text: str) -> float:
     return number
 
 
+def _ratio(text: str) -> float:
+    primary, _, secondary = text.replace(":", "/").partition("/")
+    over, under = (_amount(part.strip(), {"": "1", "a": "1"}, ",.") for part in (primary, secondary or "1"))
+    if not over or not under or not 0.001 <= over / under <= 1e6:
+        raise ValueError("must be from 0.001 to 1000000, written like 40 or 200/5")
+    return over / under
+
+
 def _choice(text: str, choices: Mapping[str, _T]) -> _T:
     if text.lower() not in choices:
         raise ValueError(f"is not a known value. {suggestion(text.lower(), choices)}")
@@ -193,6 +201,7 @@ Secret = Annotated[SecretStr, PlainValidator(lambda value: SecretStr(_exact_text
 Flag = Annotated[bool, parsed(_flag)]
 Seconds = Annotated[float, seconds()]
 Watts = Annotated[float, parsed(_watts)]
+Ratio = Annotated[float, parsed(_ratio)]
 Host = Annotated[str, parsed(_host)]
 TcpPort = Annotated[int, whole(1, 65535)]
 Url = Annotated[str, parsed(_url)]
