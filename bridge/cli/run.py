@@ -7,6 +7,7 @@ import signal
 
 from bridge.cli.logs import start_logging
 from bridge.errors import UserError
+from bridge.eventloop import new_event_loop
 from bridge.health import Heartbeat
 from bridge.service import run_bridge
 from bridge.settings import Settings, load_settings
@@ -26,7 +27,8 @@ def main(args: argparse.Namespace) -> int:
     settings = load_settings(args.config, args.env_file)
     start_logging(settings.log_level)
     try:
-        asyncio.run(_until_signal(settings))
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            runner.run(_until_signal(settings))
     except UserError:
         raise
     except Exception:

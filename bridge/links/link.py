@@ -1,6 +1,7 @@
 """One bus's bytes. It opens itself when there is something to send, so an idle close costs nothing."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 
@@ -39,6 +40,7 @@ class Link:
         self._line: Line | None = None
         self._sent_until = 0.0
         self._unheard = 0
+        self._least_silence: float | None = None
 
     @property
     def is_open(self) -> bool:
@@ -58,14 +60,22 @@ class Link:
         self._transport = None
         await asyncio.sleep(0)  # and lets go of the port on the next
 
+    async def until_quiet(self) -> None:
+        """Wait out the silence that every frame on this bus needs before it."""
+        await self._until_quiet_for(self._least_silence or 0)
+
+    async def _until_quiet_for(self, silence: float) -> None:
+        give_up = time.monotonic() + silence + _LONGEST_WAIT_FOR_SILENCE
+        while (wait := min(max(self.heard_at, self._sent_until) + silence, give_up) - time.monotonic()) > 0:
+            await asyncio.sleep(wait)
+
     async def send(self, frame: bytes, line: Line, silence: float) -> bytes:
         """Send once the line has been quiet for `silence`. Returns what lay in the buffer, now cleared."""
         if self._unheard >= _UNHEARD_BEFORE_REOPEN:
             await self.close()
         await self.open(line)
-        give_up = time.monotonic() + silence + _LONGEST_WAIT_FOR_SILENCE
-        while (wait := min(max(self.heard_at, self._sent_until) + silence, give_up) - time.monotonic()) > 0:
-            await asyncio.sleep(wait)
+        self._least_silence = min(silence, math.inf if self._least_silence is None else self._least_silence)
+        await self._until_quiet_for(silence)
         await self.open(line)
         assert self._transport
         earlier, self.buffer = self.buffer, b""

@@ -41,6 +41,14 @@ async def open_transport(port: Port, line: Line, protocol: asyncio.Protocol) -> 
 class _SerialTransport(SerialTransport):  # type: ignore[misc]
     """Closes without the library's wait for the output to drain, which blocks the loop on a hung adapter."""
 
+    def write(self, data: bytes) -> None:
+        """At once, not on the loop's next turn. A port that cannot take one frame has hung."""
+        try:
+            if self._serial.write(data) != len(data):
+                self._abort(None)
+        except OSError as error:
+            self._abort(error)
+
     def _fatal_error(self, exc: Exception, message: str = "") -> None:
         self._abort(exc)  # an unplugged adapter is no reason for a traceback
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Set
 
-from bridge.modbus.codec import Request, write_coil_request, write_registers_request
-from bridge.modbus.master import ModbusMaster, ModbusRefusal, Unit
+from bridge.modbus.codec import Request, read_request, write_coil_request, write_registers_request
+from bridge.modbus.master import ModbusMaster, ModbusRefusal
 from bridge.modbus.planner import Block, Limits, cells_of, plan, request_cost, wire_seconds
 from bridge.modbus.reader import Batches, Reader
-from bridge.polling.driver import CannotWrite, Contact, PreparedWrite
+from bridge.modbus.unit import Unit
+from bridge.polling.driver import CannotWrite, Contact, NoReply, PreparedWrite
 from bridge.settings import MeterSettings
 from devices import codecs
 from devices.profile import Field, Value
@@ -45,6 +46,19 @@ class ModbusDriver:
     def read(self, keys: tuple[str, ...]) -> Batches:
         return self._reader.read(keys)
 
+    async def read_raw(self, function: int, address: int, count: int) -> bytes:
+        """Any registers or bits, with retries. Raises NoReply, or ModbusRefusal with the meter's code."""
+        return await self._reader.fetch(read_request(function, address, count))
+
+    async def write_raw(self, address: int, data: bytes) -> None:
+        """Sent at most once. Raises NoReply for a lost acknowledgement, CannotWrite if it was not sent."""
+        try:
+            async for _ in self._reader.get_in_step():
+                pass
+        except NoReply:
+            raise CannotWrite("the meter does not answer") from None
+        await self._reader.transact(write_registers_request(address, data))
+
     async def prepare_write(self, field: Field) -> PreparedWrite:
         register = field.register
         assert register
@@ -52,7 +66,7 @@ class ModbusDriver:
         present = b""
         if is_toggle or register.type.adapt or register.type.bit is not None:
             try:
-                present = await self._reader.fetch(Block(cells_of([field])))
+                present = await self._reader.fetch(Block(cells_of([field])).request)
             except ModbusRefusal as refusal:
                 raise CannotWrite(
                     f"{field.key} must be read first, and the meter answers {refusal}"

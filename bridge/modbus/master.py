@@ -2,13 +2,13 @@
 
 import itertools
 import time
-from dataclasses import dataclass, field
 
 from bridge.links.link import Link
 from bridge.links.ports import PortKind
 from bridge.modbus.codec import Request
 from bridge.modbus.framing import Exchange, RtuExchange, Search, TcpExchange
-from bridge.polling.driver import Contact, NoReply, Refused, Traffic
+from bridge.modbus.unit import LONGEST_TIMEOUT, Unit
+from bridge.polling.driver import NoReply, Refused
 
 _EXCEPTIONS = {
     1: "illegal function",
@@ -18,8 +18,6 @@ _EXCEPTIONS = {
     6: "busy",
 }
 _GATEWAY_EXCEPTIONS = (0x0A, 0x0B)
-_LONGEST_TIMEOUT = 3.0
-_WRITE_TIMEOUT = 1.0  # a meter may store a setting before it answers, and a write gets no second try
 _BETWEEN_PIECES = 0.1
 # An echo that noise has damaged must not make the next one pass for an acknowledgement.
 _ECHO_MEMORY = 20
@@ -28,29 +26,9 @@ _ECHO_MEMORY = 20
 class ModbusRefusal(Refused):
     def __init__(self, code: int) -> None:
         super().__init__(f"Modbus exception {code} ({_EXCEPTIONS.get(code, 'unknown')})")
+        self.code = code
         self.is_passing = code not in (1, 2, 3)  # worth asking again
         self.is_busy = code in (5, 6)  # says nothing of the registers
-
-
-@dataclass(slots=True)
-class Unit:
-    """One meter, and what the line has taught about its timing."""
-
-    contact: Contact
-    timeout: float | None  # the user's; None adapts
-    gap: float
-    traffic: Traffic = field(default_factory=Traffic)
-    slowest: float = 0.07  # its response time: a peak that fades
-    misses: int = 0  # time-outs in a row
-
-    def patience(self, request: Request, is_local: bool) -> float:
-        if self.timeout:
-            return self.timeout
-        if not request.is_read:
-            return min(_WRITE_TIMEOUT + 3 * self.slowest, _LONGEST_TIMEOUT)
-        # The second try is generous, and then every eighth: a dead meter must stay cheap to ask.
-        stretch = 3 if self.misses % 8 == 1 else 1
-        return min(stretch * (3 * self.slowest + (0.1 if is_local else 0.2)), _LONGEST_TIMEOUT)
 
 
 class ModbusMaster:
@@ -81,7 +59,7 @@ class ModbusMaster:
         deadline = (
             asked + unit.patience(request, self.link.is_local) + (0 if self.link.is_local else reply_time)
         )
-        found = await self._await_reply(exchange, deadline, reply_time, line.character)
+        found = await self._await_reply(unit, exchange, asked + reply_time, deadline, reply_time)
         self.link.buffer = b"" if found.pdu else found.junk
         self._learn_from_late(found.junk)
         if request.is_read and (found.echoed or found.pdu):
@@ -95,33 +73,35 @@ class ModbusMaster:
                 self._overdue = unit, bytes((address,)) + request.reply_head, asked
             raise NoReply(self._instead(found))
         unit.misses = 0
-        if request.is_read:
-            unit.slowest = max(self.link.heard_at - asked - reply_time, unit.slowest * 0.95)
         if found.pdu[0] & 0x80:
             raise ModbusRefusal(found.pdu[1])
         self.sampled_at = time.time() - (time.monotonic() - max(sent, self.link.heard_at - reply_time))
         return found.pdu[2:]
 
     async def _await_reply(
-        self, exchange: Exchange, deadline: float, reply_time: float, character: float
+        self, unit: Unit, exchange: Exchange, earliest: float, deadline: float, reply_time: float
     ) -> Search:
-        link = self.link
-        last_chance = deadline + 2 * reply_time + _LONGEST_TIMEOUT  # endless noise must not hold the bus
-        found, due, pieces = Search(None), 0.0, 0
+        """`earliest` is when the reply would be complete if the meter took no time at all."""
+        link, character = self.link, unit.contact.line.character
+        last_chance = deadline + 2 * reply_time + LONGEST_TIMEOUT  # endless noise must not hold the bus
+        found, pieces = Search(None), 0
+        due = 0 if unit.quickest is None else min(earliest + unit.quickest - character, deadline + reply_time)
         while found.pdu is None and time.monotonic() < last_chance and await link.receive(deadline, due):
             found, pieces = exchange.search(link.buffer), pieces + 1
             rest = found.missing * character
             deadline = min(max(deadline, link.heard_at + rest + _BETWEEN_PIECES), last_chance)
             # A gateway's baud rate is only assumed, so rest there only if it trickles.
-            trickles = link.is_local or len(link.buffer) <= 4 * pieces
-            due = link.heard_at + rest - 0.001 if trickles else 0
+            trickles = link.is_local or unit.quickest is not None or len(link.buffer) <= 4 * pieces
+            due = link.heard_at + rest - character if trickles else 0
+        if found.pdu:
+            unit.answered(link.heard_at - earliest, saw_it_end=pieces > 1)
         return found
 
     def _learn_from_late(self, junk: bytes) -> None:
         """A reply that came after its time-out shows how long that meter needs."""
         if self._overdue and self._overdue[1] in junk:
             unit, _, asked = self._overdue
-            unit.slowest = max(unit.slowest, min(self.link.heard_at - asked, _LONGEST_TIMEOUT / 3))
+            unit.answered(self.link.heard_at - asked, saw_it_end=False)
             self._overdue = None
 
     def _instead(self, found: Search) -> str:

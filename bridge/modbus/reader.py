@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from bridge.modbus.backlog import Backlog, Copies
 from bridge.modbus.codec import Request
 from bridge.modbus.lessons import Lessons
-from bridge.modbus.master import ModbusMaster, ModbusRefusal, Unit
+from bridge.modbus.master import ModbusMaster, ModbusRefusal
 from bridge.modbus.planner import Block, cells_of, plan, probes, request_cost
+from bridge.modbus.unit import Unit
 from bridge.polling.driver import Batch, NoReply
 from bridge.settings import MeterSettings
 
@@ -90,22 +91,22 @@ class Reader:
             async for batch in self._read(block, _Attempt(), is_part=False):
                 yield batch
 
-    async def fetch(self, block: Block) -> bytes:
-        """One block's bytes, with no narrowing down. Raises NoReply or ModbusRefusal."""
+    async def fetch(self, request: Request) -> bytes:
+        """One read's bytes, with no narrowing down. Raises NoReply or ModbusRefusal."""
         attempt = _Attempt()
-        async for _ in self._try(block, attempt):
+        async for _ in self._try(request, attempt):
             pass
         if attempt.data is None:
             raise attempt.failure or NoReply()
         return attempt.data
 
-    async def _try(self, block: Block, attempt: _Attempt) -> Batches:
-        for _ in range(_TRIES_IF_OPTIONAL if self._is_unproven(block) else _TRIES):
+    async def _try(self, request: Request, attempt: _Attempt, is_optional: bool = False) -> Batches:
+        for _ in range(_TRIES_IF_OPTIONAL if is_optional else _TRIES):
             if self._backlog:
                 async for batch in self.get_in_step():
                     yield batch
             try:
-                attempt.data = await self.transact(block.request)
+                attempt.data = await self.transact(request)
                 return
             except (NoReply, ModbusRefusal) as failure:
                 attempt.failure = failure
@@ -115,7 +116,7 @@ class Reader:
 
     async def _read(self, block: Block, attempt: _Attempt, is_part: bool) -> Batches:
         if block.count <= self.lessons.limits.max_read or len(block.cells) == 1:
-            async for batch in self._try(block, attempt):
+            async for batch in self._try(block.request, attempt, self._is_unproven(block)):
                 yield batch
         if attempt.data is not None:
             yield self._decode(block, attempt.data)
@@ -160,7 +161,7 @@ class Reader:
             ends = _Attempt()
             for cell in (block.cells[0], block.cells[-1]):
                 if ends.data is None:
-                    async for batch in self._try(Block([cell]), ends):
+                    async for batch in self._try(Block([cell]).request, ends, is_optional=True):
                         yield batch
             if ends.data is None:
                 self.lessons.refuses(block, time.monotonic())
