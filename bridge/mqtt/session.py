@@ -99,6 +99,10 @@ class Session:
         self._end()
         if is_connected and (connection := self._client.socket()):
             connection.close()
+        # These make a cycle, which would keep each dead session's buffers until a rare full collection.
+        client = self._client
+        client.on_connect = client.on_subscribe = client.on_unsubscribe = None
+        client.on_message = client.on_socket_close = None
 
     def _open_socket(self, where: str) -> None:
         settings, client = self._settings, self._client
