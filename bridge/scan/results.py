@@ -1,0 +1,75 @@
+"""What a scan tells while it runs, and the settings that its finds make. No I/O."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import yaml
+
+from bridge.links.ports import Line, Port
+
+PROTOCOLS = {"modbus": "Modbus", "mbus": "M-Bus"}
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    doing: str
+    fraction: float
+    seconds_left: float
+
+
+@dataclass(frozen=True, slots=True)
+class Find:
+    protocol: str
+    model: str | None  # None: unknown
+    address: int | None  # None: only its secondary address reaches it
+    secondary_address: str | None = None  # given only where `address` is None
+    line: Line | None = None  # None where the port answers alike at any
+    candidates: tuple[str, ...] = ()  # what an unknown meter may be
+    note: str = field(default="", compare=False)
+
+    @property
+    def place(self) -> str:
+        return f"secondary address {self.secondary_address}" if self.address is None else f"address {self.address}"
+
+    def __str__(self) -> str:
+        what = self.model or "unknown meter"
+        doubt = f", perhaps {' or '.join(self.candidates)}" * bool(self.candidates)
+        line, note = f", {self.line}" * bool(self.line), f" ({self.note})" * bool(self.note)
+        return f"{PROTOCOLS[self.protocol]} {self.place}{line}: {what}{doubt}{note}"
+
+
+Document = dict[str, dict[str, dict[str, str | int | None]]]
+
+
+def as_document(port: Port, finds: Iterable[Find], taken: Iterable[str] = ()) -> Document:
+    """Valid settings, but for a `model` that is None. No meter gets an id that is `taken`."""
+    meters: dict[str, dict[str, str | int | None]] = {}
+    taken = set(taken)
+    for find in finds:
+        name = f"meter_{(find.secondary_address or str(find.address)).lower()}"
+        while name in meters or name in taken:
+            name += "_new"
+        meter = meters[name] = {"model": find.model, "port": str(port)}
+        if find.address is None:
+            meter["secondary_address"] = find.secondary_address
+        else:
+            meter["address"] = find.address
+        if find.line:
+            meter |= {"baud": find.line.baud, "format": find.line.format}
+    return {"meters": meters}
+
+
+def as_yaml(port: Port, finds: Iterable[Find], taken: Iterable[str] = ()) -> str:
+    """An unknown meter is commented out, so that the text can be pasted as it is."""
+    finds, lines = list(finds), ["meters:"]
+    for find, (name, meter) in zip(finds, as_document(port, finds, taken)["meters"].items(), strict=True):
+        rows = [f"{name}:"]
+        for key, value in meter.items():
+            # Other readers take 8E1 and an id with leading zeros for numbers.
+            style = '"' if key in ("format", "secondary_address") else None
+            text = yaml.safe_dump(value, default_style=style, allow_unicode=True, width=4096)
+            rows.append(f"  {key}: {text.splitlines()[0]}")
+        if not find.model:
+            rows[1] = f"  model: {' or '.join(find.candidates) or 'unknown'}"
+        lines += [f"  {'' if find.model else '# '}{row}" for row in rows]
+    return "\n".join(lines) + "\n"
