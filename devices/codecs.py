@@ -19,9 +19,18 @@ _FLOAT_MARKER = 1e30
 
 @cache
 def decoder(field: Field) -> Decoder:
-    """A function from what the field's struct code unpacks to its value, or None if that is no reading."""
+    """A function from what the field's `read_code` unpacks to its value, or None if that is no reading."""
     assert field.register
-    wire = field.register.type
+    wire, markers = field.register.type, field.no_value
+    plain = _plain_decoder(field, wire)
+    screened: Decoder = (lambda raw: None if raw in markers else plain(raw)) if markers else plain
+    if wire.low_first:
+        unpack = struct.Struct(f">{wire.code}").unpack
+        return lambda data: screened(unpack(wire.ordered(data))[0])
+    return screened
+
+
+def _plain_decoder(field: Field, wire: WireType) -> Decoder:
     if wire.decode:
         return _or_none(wire.decode)
     if field.form is Form.BIT:
@@ -43,7 +52,7 @@ def decoder(field: Field) -> Decoder:
 
 def decode(field: Field, data: bytes) -> Value:
     assert field.register
-    return decoder(field)(struct.unpack(f">{field.register.type.code}", data)[0])
+    return decoder(field)(struct.unpack(f">{field.register.type.read_code}", data)[0])
 
 
 def encode(field: Field, value: Value, present: bytes = bytes(2)) -> bytes:
@@ -57,7 +66,7 @@ def encode(field: Field, value: Value, present: bytes = bytes(2)) -> bytes:
     if wire.bit is not None:
         return (int.from_bytes(present) & ~(1 << wire.bit) | bool(value) << wire.bit).to_bytes(2)
     try:
-        return struct.pack(f">{wire.code}", _raw_number(field, wire, value))
+        return wire.ordered(struct.pack(f">{wire.code}", _raw_number(field, wire, value)))
     except (struct.error, OverflowError):
         raise ValueError(f"a number that fits the meter's {wire.name}") from None
 

@@ -1,6 +1,6 @@
 """A model as the rest of the program sees it: fields, and the rules between them. Shared, never changed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
@@ -12,7 +12,7 @@ from devices.wire_types import Form, WireType
 
 Value = float | int | bool | str | datetime | None
 
-RATIO_KEYS = ("ct_primary", "ct_secondary", "vt_primary", "vt_secondary")
+RATIO_KEYS = ("ct_primary", "ct_secondary", "vt_primary", "vt_secondary", "ct_ratio", "vt_ratio")
 # What a meter behind current transformers can see at its own terminals: 3 × 300 V × 6 A.
 _SECONDARY_WATTS = 5400
 
@@ -44,10 +44,20 @@ class Register:
     write_address: int | None = None  # where that differs
     word: int | None = None  # what an action or a toggle writes
     fallback: "Register | None" = None  # read this if the meter refuses the other
+    if_zero: bool = False  # the fallback is in another map, and the map that is not in use may read as zeros
+    alone: bool = False  # it has this meaning only in a request of its own
+    even: bool = False  # a request needs an even start and count
 
     @property
     def end(self) -> int:
         return self.address + self.type.size
+
+    @property
+    def reach(self) -> range:
+        """The least that a request for it covers."""
+        if self.even:
+            return range(self.address - self.address % 2, self.end + self.end % 2)
+        return range(self.address, self.end)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -73,6 +83,9 @@ class Field:
     digits: int | None = None  # a text that is written as exactly this many digits
     floating: bool = False  # a float that lies in no register
     lag: float = 0  # the seconds for which the meter may go on showing an old count
+    no_value: frozenset[int] = frozenset()  # raw numbers that mean "not available"
+    multiply_by: tuple[str, ...] = ()  # keys of the same meter, such as its CT's ratio
+    divide_by: tuple[str, ...] = ()
 
     @property
     def unit(self) -> str | None:
@@ -153,6 +166,14 @@ class Profile:
     refresh: Refresh | None = None
     layout: Layout | None = None  # on M-Bus
     open_ended: bool = False  # the meter tells what keys it has, and has not done so yet
+    bases: tuple[str, ...] = ()  # the profiles that it extends, the nearest first
+    verified: str | None = None
+    gap: float = 0  # seconds of extra silence before a request
+    spare: frozenset[tuple[int, int]] = frozenset()  # by function and address: no row's, but harmless to read
+
+    @property
+    def lineage(self) -> tuple[str, ...]:
+        return self.name, *self.bases
 
     @cached_property
     def groups(self) -> Mapping[str, tuple[str, ...]]:
@@ -165,9 +186,15 @@ class Profile:
     def basis(self) -> tuple[str, ...]:
         """The keys that others depend on, which are read whatever the groups."""
         wanted = {*RATIO_KEYS, "currency", *(absence.key for absence in self.absences)}
+        wanted.update(self.ratio_keys(self.fields))
         return tuple(
             key for key in self.fields if key in wanted or (self.refresh and key == self.refresh.key)
         )
+
+    def ratio_keys(self, keys: Iterable[str]) -> tuple[str, ...]:
+        """What these keys are multiplied or divided by."""
+        fields = (self.fields[key] for key in keys if key in self.fields)
+        return tuple(dict.fromkeys(key for it in fields for key in (*it.multiply_by, *it.divide_by)))
 
     def power_limit(self, values: Mapping[str, Value]) -> float | None:
         """The most watts that this meter can count, given its transformer settings. None: not known."""
@@ -176,7 +203,9 @@ class Profile:
             primary, secondary = values.get(f"{kind}_primary"), values.get(f"{kind}_secondary")
             if isinstance(primary, int | float) and isinstance(secondary, int | float) and secondary > 0:
                 ratio *= primary / secondary
-            elif f"{kind}_primary" in self.fields:
+            elif isinstance(stated := values.get(f"{kind}_ratio"), int | float) and stated > 0:
+                ratio *= stated
+            elif f"{kind}_primary" in self.fields or f"{kind}_ratio" in self.fields:
                 return None
         return self.max_power and max(self.max_power, _SECONDARY_WATTS * ratio)
 

@@ -103,7 +103,7 @@ QUANTITIES = {
 _KEY = re.compile(
     rf"(?P<quantity>{'|'.join(sorted(QUANTITIES, key=len, reverse=True))})"
     r"(?:_(?P<number>\d+))?"
-    r"(?:_(?P<kind>inductive|capacitive|odd|even|q[1-4]|ln_avg|ll_avg|avg|vector_sum))?"
+    r"(?:_(?P<kind>inductive|capacitive|odd|even|q[1-4]|ln_avg|ll_avg|avg|vector_sum|sum))?"
     r"(?:_(?P<direction>import|export|net|total|combined|consumed|generated))?"
     r"(?P<demand>_demand)?"
     r"(?:_(?P<phase>l1_l2|l2_l3|l3_l1|l[1-3]|n))?"

@@ -37,6 +37,18 @@ class WireType:
     # `adapt` gets those bytes, the present reading, and the last reading for which `is_sample` held.
     is_sample: Callable[[bytes], bool] | None = None
     adapt: Callable[[bytes, bytes, bytes | None], bytes] | None = None
+    low_first: bool = False  # a number whose least significant register comes first
+
+    @property
+    def read_code(self) -> str:
+        """For struct, on the bytes as they arrive."""
+        return f"{2 * self.size}s" if self.low_first else self.code
+
+    def ordered(self, data: bytes) -> bytes:
+        """From the wire's order to big-endian, or back."""
+        if not self.low_first:
+            return data
+        return b"".join(data[start : start + 2] for start in range(len(data) - 2, -1, -2))
 
     @property
     def size(self) -> int:
@@ -186,4 +198,8 @@ def wire_type(name: str) -> WireType:
             return WireType(
                 name, f"{number}s", Form.TEXT, _decode_text, lambda text: _encode_text(text, number)
             )
-    raise ValueError(f"there is no type {name}. The types are {', '.join(TYPE_NAMES)}")
+    if spelt := re.fullmatch(r"(u|s|f|)(?:int|loat)_?(16|32|64)(?:_t)?", name.lower()):
+        ours = (spelt[1] or "s") + spelt[2]
+        if ours in TYPE_NAMES:
+            raise ValueError(f"there is no type {name}. Write {ours}")
+    raise ValueError(f"there is no type {name}. Give one of {', '.join(TYPE_NAMES)}")
