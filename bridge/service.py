@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Iterator, Mapping
 from typing import Any
 
 from bridge import __version__, clocks
@@ -38,7 +38,7 @@ async def run_bridge(settings: Settings, stop: asyncio.Event) -> None:
 
 class _Service:
     def __init__(self, settings: Settings, store: Store, stored: Stored) -> None:
-        self._store, self._stored = store, stored
+        self._settings, self._store, self._stored = settings, store, stored
         topics = self._topics = Topics(settings.mqtt.base_topic, settings.home_assistant.prefix)
         outbox = self._outbox = Outbox()
         self._buses = [build_bus(settings, meters, stored["meters"]) for meters in settings.buses.values()]
@@ -64,7 +64,7 @@ class _Service:
 
     async def run(self, stop: asyncio.Event) -> None:
         log.info(
-            "meter2mqtt %s: %d meters on %d buses.", __version__, len(self._publishers), len(self._buses)
+            "meter2mqtt %s. Meters: %d, buses: %d.", __version__, len(self._publishers), len(self._buses)
         )
         self._outbox.keep(self._topics.bridge_status, "online")
         connection = asyncio.create_task(self._connection.run())
@@ -72,6 +72,7 @@ class _Service:
             stop.wait(),
             self._announcer.run(),
             self._store.run(self._snapshot),
+            *self._servers(),
         ]
         tasks = [asyncio.create_task(part) for part in (*parts, *(bus.run() for bus in self._buses))]
         try:
@@ -90,10 +91,27 @@ class _Service:
             await _cancel(connection)
             log.info("Stopped.")
 
+    def _servers(self) -> Iterator[Coroutine[Any, Any, None]]:
+        """Each is imported only when it is on."""
+        settings = self._settings
+        if settings.web.port:
+            from bridge.web import serve_web
+
+            health = {publisher.meter.id: publisher.health_document for publisher in self._publishers}
+            yield serve_web(
+                settings, self._buses, self._desk, lambda meter: health[meter](), self._connection.is_up
+            )
+        if settings.proxy.port:
+            from bridge.proxy import serve_proxy
+
+            yield serve_proxy(settings.proxy, self._buses)
+
     def _on_recovered(self, found: Mapping[str, Recovered]) -> None:
         for publisher in self._publishers:
             meter, known = publisher.meter, found.get(publisher.meter.id, Recovered())
-            if meter.readings.guard.recover(known.counters, known.withheld, known.serial, clocks.now()):
+            if meter.readings.guard.recover(
+                known.counters, known.withheld, known.serial, clocks.now(), known.scaling
+            ):
                 log.debug("Meter %s: its counters carry on from the broker's retained states.", meter.id)
                 publisher.withdraw()
                 meter.start_over()
@@ -108,6 +126,8 @@ class _Service:
         for meter in (publisher.meter for publisher in self._publishers if self._has_recovered):
             guard, facts = meter.readings.guard, self._announcer.facts(meter.id)
             meters[meter.id] = {"serial": guard.serial, "counters": guard.snapshot(), "facts": facts}
+            if guard.scaling:
+                meters[meter.id]["scaling"] = guard.scaling
         announced = self._stored["announced"] | {self._topics.base: self._ledger.snapshot()}
         return {"version": VERSION, "meters": meters, "announced": announced}
 

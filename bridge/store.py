@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, Annotated, NotRequired
 
 from pydantic import Field, TypeAdapter
 from typing_extensions import TypedDict
@@ -39,6 +39,7 @@ class StoredMeter(TypedDict):
     serial: str | None
     counters: dict[str, StoredCounter]
     facts: dict[str, str]
+    scaling: NotRequired[str]
 
 
 class Announced(TypedDict):

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 import signal
 
@@ -26,6 +27,9 @@ def main(args: argparse.Namespace) -> int:
         signal.signal(number, _exit_at_once)
     settings = load_settings(args.config, args.env_file)
     start_logging(settings.log_level)
+    # What has been loaded stays for good. Collecting it again and again would stall a large site's polls.
+    gc.freeze()
+    gc.set_threshold(10_000)
     try:
         with asyncio.Runner(loop_factory=new_event_loop) as runner:
             runner.run(_until_signal(settings))

@@ -33,4 +33,6 @@ def _bound(field: Field, watts: float | None, lag: float) -> Bound:
 def bound_of(field: Field, reading: float, watts: float | None, lag: float) -> Bound:
     bound = _bound(field, watts, lag)
     # A float's resolution coarsens as it grows, and meters seldom count in finer steps than 0.01.
-    return bound if bound.step else bound._replace(step=max(abs(reading) * _FLOAT32_STEP, 0.01))
+    if bound.step:
+        return bound
+    return bound._replace(step=max(abs(reading) * _FLOAT32_STEP, 0.01 * max(float(field.scale), 1)))

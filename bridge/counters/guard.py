@@ -32,6 +32,8 @@ class Screening:
 class Guard:
     def __init__(self, stored: StoredMeter | None, confirm: float, now: Instant) -> None:
         self.serial = stored["serial"] if stored else None
+        # What the readings were multiplied by, and whether they were reversed. Empty for most meters.
+        self.scaling = stored.get("scaling", "") if stored else ""
         self.withheld: set[str] = set()  # the counters whose latest value is null
         self.must_save = False  # something changed that the next start could not work out again
         self._confirm = confirm
@@ -103,7 +105,18 @@ class Guard:
         return serial != self.serial
 
     def replace_meter(self, serial: str) -> None:
-        self.serial, self.must_save = serial, True
+        self.serial = serial
+        self._start_afresh()
+
+    def rescale(self, scaling: str) -> None:
+        """Readings under another scaling cannot be compared with the last ones."""
+        if scaling != self.scaling:
+            self.scaling = scaling
+            self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Keep each total, and count on from whatever is read next."""
+        self.must_save = True
         self._counters = {
             key: Counter(counter.good and Baseline(None, counter.good.continued, counter.good.at))
             for key, counter in self._counters.items()
@@ -115,12 +128,13 @@ class Guard:
         withheld: Iterable[str],
         serial: str | None,
         now: Instant,
+        scaling: str = "",
     ) -> bool:
         """Go back to what the broker says was published, where the disk knew less. True if it did."""
         behind = {key: told for key, told in published.items() if self._is_behind(key, told)}
         self._counters |= {key: _restored(told, now) for key, told in behind.items()}
         if behind:
-            self.serial = serial or self._loaded_serial
+            self.serial, self.scaling = serial or self._loaded_serial, scaling
         # They stay withheld until they are read, so that `health` goes on carrying them.
         unread = {key for key in withheld if (good := self._good(key)) and good.restored} - self.withheld
         self.withheld |= unread

@@ -1,11 +1,13 @@
 """A Modbus meter as the scheduler sees it."""
 
+import time
 from collections.abc import Set
 
 from bridge.modbus.codec import Request, read_request, write_coil_request, write_registers_request
 from bridge.modbus.master import ModbusMaster, ModbusRefusal
 from bridge.modbus.planner import Block, Limits, cells_of, plan, request_cost, wire_seconds
 from bridge.modbus.reader import Batches, Reader
+from bridge.modbus.recent import Recent
 from bridge.modbus.unit import Unit
 from bridge.polling.driver import CannotWrite, Contact, NoReply, PreparedWrite
 from bridge.settings import MeterSettings
@@ -21,6 +23,8 @@ class ModbusDriver:
         self.profile = settings.profile
         self._unit = Unit(Contact(settings.address, settings.line), settings.timeout, settings.gap or 0)
         self.traffic = self._unit.traffic
+        self.recent: Recent | None = None  # kept only for the proxy
+        self._master = master
         self._reader = Reader(settings, master, self._unit)
 
     @property
@@ -44,7 +48,18 @@ class ModbusDriver:
         self._reader.lessons.forget()  # it may be another meter now
 
     def read(self, keys: tuple[str, ...]) -> Batches:
-        return self._reader.read(keys)
+        return self._read_and_keep(keys, self.recent) if self.recent else self._reader.read(keys)
+
+    async def _read_and_keep(self, keys: tuple[str, ...], recent: Recent) -> Batches:
+        async for batch in self._reader.read(keys):
+            # Only a reply that became values is known to be neither late nor a copy.
+            if batch.values and batch.answered and not self._is_read_alone(next(iter(batch.values))):
+                recent.add(*self._master.last_exchange, time.monotonic())
+            yield batch
+
+    def _is_read_alone(self, key: str) -> bool:
+        register = self.profile.fields[key].register
+        return register is not None and register.alone
 
     async def read_raw(self, function: int, address: int, count: int) -> bytes:
         """Any registers or bits, with retries. Raises NoReply, or ModbusRefusal with the meter's code."""
@@ -57,7 +72,7 @@ class ModbusDriver:
                 pass
         except NoReply:
             raise CannotWrite("the meter does not answer") from None
-        await self._reader.transact(write_registers_request(address, data))
+        await self._write(write_registers_request(address, data))
 
     async def prepare_write(self, field: Field) -> PreparedWrite:
         register = field.register
@@ -81,10 +96,15 @@ class ModbusDriver:
                         f"{field.key} is switched by a toggle, and its present value is unknown"
                     )
                 return False
-            await self._reader.transact(self._request(field, value, present))
+            await self._write(self._request(field, value, present))
             return True
 
         return PreparedWrite((9 + 2 * register.type.size) * self.contact.line.character, send)
+
+    async def _write(self, request: Request) -> None:
+        if self.recent:
+            self.recent.clear()
+        await self._reader.transact(request)
 
     def _request(self, field: Field, value: Value, present: bytes) -> Request:
         register = field.register

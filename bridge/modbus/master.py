@@ -35,6 +35,7 @@ class ModbusMaster:
     def __init__(self, link: Link) -> None:
         self.link = link
         self.sampled_at = 0.0  # on the wall clock: when the meter began its last reply
+        self.last_exchange: tuple[Request, bytes]  # the last that was answered, and its data
         self._is_tcp = link.port.kind is PortKind.MODBUS_TCP
         self._transactions = itertools.cycle(range(1, 0x10000))
         self._reads_since_echo = _ECHO_MEMORY
@@ -76,7 +77,8 @@ class ModbusMaster:
         if found.pdu[0] & 0x80:
             raise ModbusRefusal(found.pdu[1])
         self.sampled_at = time.time() - (time.monotonic() - max(sent, self.link.heard_at - reply_time))
-        return found.pdu[2:]
+        self.last_exchange = request, found.pdu[2:]
+        return self.last_exchange[1]
 
     async def _await_reply(
         self, unit: Unit, exchange: Exchange, earliest: float, deadline: float, reply_time: float

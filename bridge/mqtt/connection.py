@@ -58,6 +58,9 @@ class Connection:
             self._on_loss(time.monotonic() - began)
             await asyncio.sleep(_PAUSE_AFTER_LOSS)
 
+    def is_up(self) -> bool:
+        return self._session is not None
+
     async def say_goodbye(self) -> None:
         """Deliver what waits, and disconnect. If this is cut short, the will says `offline` instead."""
         if session := self._session:

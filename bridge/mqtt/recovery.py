@@ -23,6 +23,7 @@ _LONGEST_WAIT = 10
 @dataclass
 class Recovered:
     serial: str | None = None
+    scaling: str = ""
     counters: dict[str, StoredCounter] = field(default_factory=dict)
     withheld: list[str] = field(default_factory=list)
 
@@ -56,6 +57,7 @@ class Recovery:
             if kind == "info" and isinstance(serial := document.get("serial_number"), str):
                 found.serial = serial
             elif kind == "health":
+                found.scaling = str(document.get("scaling", ""))
                 for key, good in document["last_good"].items():
                     _note(found, key, good["reading"], good["continued"], good["time"])
                     found.withheld.append(key)

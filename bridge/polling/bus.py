@@ -30,6 +30,7 @@ class Bus:
     def __init__(self, link: Link, meters: Sequence[Meter]) -> None:
         self.link, self.meters = link, meters
         self.problem: str | None = None  # why the port is not open
+        self.load = 0.0  # the share of the time that the line was busy, over the last 10 s or so
         self._errands: deque[Errand] = deque()
         self._turns: list[Turn] = []
         self._wakeup = Wakeup()
@@ -88,6 +89,7 @@ class Bus:
         if self.problem:
             log.info("%s is open again.", self.link.port)
         self.problem = None
+        self._window_start, self._idle = time.monotonic(), 0.0
 
     async def _refuse_errands_during(self, wait: Awaitable[None]) -> None:
         """Errands find their meters offline and say so. None may be left to run when the port returns."""
@@ -106,7 +108,7 @@ class Bus:
     def _on_down(self, problem: str) -> None:
         if problem != self.problem:
             log.warning("%s", problem)
-            self.problem = problem
+            self.problem, self.load = problem, 0
             for meter in self.meters:
                 meter.go_offline(problem)
         for turn in self._turns:
@@ -132,9 +134,7 @@ class Bus:
     async def _serve_best_claim(self, just_ended: float) -> float:
         """Returns the rank of the poll that this ended, or infinity."""
         now = time.monotonic()
-        polls = [
-            (*claim, meter) for meter in self.meters if meter.next_due <= now for claim in meter.claims(now)
-        ]
+        polls = [claim for meter in self.meters for claim in meter.claims(now)]
         claims = [claim for claim, _, _ in polls] + [turn.claim for turn in self._turns]
         if not claims:
             return just_ended
@@ -150,7 +150,8 @@ class Bus:
         seconds = now - self._window_start
         made = sum(meter.timetable.made for meter in self.meters)
         missed = sum(meter.timetable.missed for meter in self.meters)
-        if missed > made / 5 and self._idle < seconds / 10 and not self._told_of_overload:
+        self.load = max(0, 1 - self._idle / seconds)
+        if missed > made / 5 and self.load > 0.9 and not self._told_of_overload:
             self._told_of_overload = True
             log.warning(
                 "%s is overloaded: the intervals ask for %.1f polls a second, and the line carries %.1f. "

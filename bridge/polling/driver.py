@@ -53,20 +53,29 @@ class Traffic:
     bad_frames: int = 0
 
 
-class Driver(Protocol):
-    """Every call may also raise LinkDown."""
-
-    contact: Contact
+class Source(Protocol):
+    """Where readings come from. Every call may also raise LinkDown."""
 
     @property
     def profile(self) -> Profile: ...
 
     @property
-    def traffic(self) -> Traffic: ...
-
-    @property
     def unproven(self) -> Set[str]:
         """Optional keys that have never answered. A new object whenever it changes."""
+
+    def read(self, keys: tuple[str, ...]) -> AsyncGenerator[Batch, None]:
+        """Yields after every transaction, the first keys first, until each key has come, if only as None.
+
+        Anything else may use the bus between two batches, and whoever has all their keys need not come
+        back. Raises NoReply once the meter is silent altogether.
+        """
+
+
+class Driver(Source, Protocol):
+    contact: Contact
+
+    @property
+    def traffic(self) -> Traffic: ...
 
     @property
     def refused(self) -> Set[str]:
@@ -78,12 +87,6 @@ class Driver(Protocol):
 
     async def probe(self) -> None:
         """One cheap try at a meter that is not known to be there. Raises NoReply."""
-
-    def read(self, keys: tuple[str, ...]) -> AsyncGenerator[Batch, None]:
-        """Yields after every transaction, the first keys first, until each key has come, if only as None.
-
-        Anything else may use the bus between two batches. Raises NoReply once the meter is silent altogether.
-        """
 
     async def prepare_write(self, field: Field) -> PreparedWrite:
         """Do any reading that the write needs. Raises NoReply or CannotWrite."""

@@ -9,6 +9,7 @@ from bridge import clocks
 from bridge.polling.driver import Batch
 from bridge.settings import MeterSettings
 from devices.profile import Profile, Value, spelled
+from devices.ratios import multiplied
 from devices.wire_types import Form
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ class Interpreter:
                 key: values[key] for key in fact_keys.intersection(values) if values[key] is not None
             }
             self._apply_facts(profile)
+        values |= multiplied(profile, values, self.facts)
         for key in self._absent.intersection(values) if self._absent else ():
             values[key] = None
         for expected in profile.expectations:

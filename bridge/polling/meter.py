@@ -4,18 +4,20 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
 from bridge.counters.guard import Guard
-from bridge.polling.driver import Driver, NoReply
+from bridge.polling.corrected_source import CorrectedSource
+from bridge.polling.corrections import Corrections, counter_ratios
+from bridge.polling.driver import Driver, NoReply, Source
 from bridge.polling.priority import Claim
 from bridge.polling.readings import Readings, State, Steps
 from bridge.polling.timetable import BASIS, INFO, Timetable, intervals_of, keys_of
 from bridge.settings import MeterSettings
-from devices.profile import Value
+from devices.profile import Value, spelled
 from devices.vocabulary import GROUP_SECONDS
 
 log = logging.getLogger(__name__)
@@ -54,33 +56,57 @@ class Meter:
     def __init__(self, settings: MeterSettings, driver: Driver, zone: tzinfo, guard: Guard) -> None:
         self.id, self.settings, self.driver, self.zone = settings.id, settings, driver, zone
         self.observer = Observer()
-        self.readings = Readings(settings, driver, zone, guard, self._on_event)
+        corrections = Corrections(settings.reversed, settings.ct_ratio)
+        self._corrected = CorrectedSource(driver, corrections) if corrections else None
+        self._source: Source = self._corrected or driver
+        self.readings = Readings(settings, self._source, zone, guard, self._on_event)
         self.timetable = Timetable()
         self.online: bool | None = None  # None until the first verdict
         self.problem: str | None = None
         self._jobs: list[Job] = []
+        self._claims: list[tuple[Claim, Job | None, Meter]] = []
+        self._claims_until = 0.0
         self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
         self._silences = 0
         self._told_of_silence = False
         self._awaited: dict[str, list[asyncio.Future[State | None]]] = {}
         self._known_keys: object = None
 
+    def corrected(self, values: dict[str, Value]) -> dict[str, Value]:
+        """Values that did not come by a poll, such as a log's, with `reversed` and `ct_ratio` applied."""
+        return self._corrected.corrections.apply(values) if self._corrected else values
+
     @property
     def next_due(self) -> float:
         return 0 if self._jobs else min(self._contact_at, self.timetable.next_due)
 
-    def claims(self, now: float) -> Iterator[tuple[Claim, Job | None]]:
-        """What wants the line now. None stands for a poll that has not begun."""
-        for job in self._jobs:
-            rank = self.timetable.rank(job.groups[0]) if job.groups else 0
-            yield Claim(rank, job.due, job.waiting_since), job
-        if self._contact_at <= now:
-            yield Claim(0, self._contact_at, self._contact_at), None
-        elif self.timetable.next_due <= now:
-            yield Claim(*self.timetable.waiting(now)), None
+    def claims(self, now: float) -> list[tuple[Claim, Job | None, "Meter"]]:
+        """What wants the line now. None stands for a poll that has not begun.
+
+        A full line asks every meter before every request, so the answer is kept while it holds.
+        """
+        if now >= self._claims_until:
+            timetable = self.timetable
+            self._claims = [
+                (
+                    Claim(timetable.rank(job.groups[0]) if job.groups else 0, job.due, job.waiting_since),
+                    job,
+                    self,
+                )
+                for job in self._jobs
+            ]
+            self._claims_until = min(self._contact_at, timetable.next_due)
+            if self._claims_until <= now:
+                due = self._claims_until
+                claim = Claim(0, due, due) if self._contact_at <= now else Claim(*timetable.waiting(now))
+                self._claims.append((claim, None, self))
+                if claim.rank <= next(iter(timetable.intervals.values()), 0):
+                    self._claims_until = math.inf  # nothing more urgent can fall due
+        return self._claims
 
     async def step(self, claim: Claim, job: Job | None) -> bool:
         """Make one transaction. True if that ended a poll, or its most urgent part. Raises LinkDown."""
+        self._claims_until = 0
         job = job or self._begin(claim.due)
         waiting, last_ok = len(job.groups), self.readings.last_ok
         try:
@@ -100,6 +126,7 @@ class Meter:
 
     def refresh(self, groups: Iterable[str]) -> None:
         """Read these groups anew. Polls under way start over, so that nothing older is published after."""
+        self._claims_until = 0
         if self.timetable.is_running:
             self._abandon_polls()
         for group in groups:
@@ -109,6 +136,7 @@ class Meter:
         """The group's state, from a read that starts after now. None if the meter goes offline first."""
         future: asyncio.Future[State | None] = asyncio.get_running_loop().create_future()
         self._awaited.setdefault(group, []).append(future)
+        self._claims_until = 0
         self.timetable.hurry(group, time.monotonic())
         return future
 
@@ -116,7 +144,7 @@ class Meter:
         """Identify the meter and read everything again."""
         self._jobs.clear()
         self.timetable.stop()
-        self._contact_at = time.monotonic()
+        self._contact_at, self._claims_until = time.monotonic(), 0
 
     def go_offline(self, problem: str) -> None:
         self.start_over()
@@ -148,6 +176,7 @@ class Meter:
         ):
             async for _ in steps:
                 yield
+        self._note_scaling()
         now = time.monotonic()
         self.timetable.start(now, intervals_of(self.settings, self.driver.profile), done=(INFO, BASIS))
         # Its first values go out before the next meter is even greeted.
@@ -171,7 +200,7 @@ class Meter:
         keys = {group: keys_of(profile, (group,)) for group in groups}
         awaited = {group: list(self._awaited.get(group, ())) for group in groups}
         silence = None
-        batches = self.driver.read(keys_of(profile, tuple(groups)))
+        batches = self._source.read(keys_of(profile, tuple(groups)))
         while groups:
             try:
                 batch = await anext(batches, None)
@@ -205,6 +234,7 @@ class Meter:
             async for _ in self.readings.check_serial():
                 yield
         elif self.readings.has_counters(group):
+            self._note_scaling()
             async for _ in self.readings.screen(group, values):
                 yield
         self.timetable.finish(group, time.monotonic())
@@ -221,6 +251,15 @@ class Meter:
         if later := [future for future in self._awaited.pop(group, ()) if not future.done()]:
             self._awaited[group] = later
             self.timetable.hurry(group, time.monotonic())
+
+    def _note_scaling(self) -> None:
+        profile, facts = self.driver.profile, self.readings.interpreter.facts
+        own = {key: facts.get(key) for key in counter_ratios(profile)}
+        if all(own.values()):  # while one is unknown, the counters are null
+            words = [str(self._corrected.corrections)] if self._corrected else []
+            self.readings.guard.rescale(
+                " ".join(words + [f"{key}={spelled(value)}" for key, value in own.items()])
+            )
 
     def _on_event(self, event_type: str, details: Mapping[str, Any]) -> None:
         self.observer.event(event_type, details)

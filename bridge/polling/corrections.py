@@ -1,0 +1,119 @@
+"""What `reversed` and `ct_ratio` make of a meter's values. Pure.
+
+Wired backwards, a meter sees every current turned by 180°. So a key is read from its mirror image: import
+from export, Q1 from Q3, a maximum of power from its minimum. A key with no mirror image is null.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+
+from devices.profile import Field, Profile, Value, spelled
+from devices.vocabulary import COUNTING, Meaning, meaning_of
+
+CONVENTION = "sign_convention"
+
+_DIRECTIONS = {"import": "export", "consumed": "generated", "q1": "q3", "q2": "q4"}
+_DIRECTIONS |= {second: first for first, second in _DIRECTIONS.items()}
+_EXTREMES = {"max": "min", "min": "max"}
+_POWER_FACTORS = ("power_factor", "displacement_power_factor")
+_SCALED_UNITS = ("A", "W", "var", "VA", "kWh", "kvarh", "kVAh")
+
+
+@dataclass(frozen=True)
+class Corrections:
+    reversed: bool = False
+    ct_ratio: float = 1
+    # A power factor's sign may tell lead from lag instead, which turning the current does not change.
+    factor_follows_power: bool = True
+
+    def __bool__(self) -> bool:
+        return self.reversed or self.ct_ratio != 1
+
+    def __str__(self) -> str:
+        """As it is stored, to notice a change."""
+        return " ".join(["reversed"] * self.reversed + [f"x{self.ct_ratio:.12g}"] * (self.ct_ratio != 1))
+
+    def under(self, convention: Value) -> "Corrections":
+        """For a meter with this `sign_convention`."""
+        return replace(self, factor_follows_power=spelled(convention) == "IEC")
+
+    def mirror(self, key: str) -> str | None:
+        """The key that this one is read from, and so also the one that it is published as."""
+        return _rule(self, key)[0]
+
+    def apply(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        corrected: dict[str, Value] = {}
+        for key, value in values.items():
+            mirror, factor, turn = _rule(self, key)
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                value = _turned(value, turn) if turn else _times(value, factor)
+            corrected[mirror or key] = value if mirror else None
+        return corrected
+
+    def factor(self, key: str) -> float:
+        return _rule(self, key)[1]
+
+
+@cache
+def counter_ratios(profile: Profile) -> tuple[str, ...]:
+    """The meter's own settings that its counters are multiplied by."""
+    return profile.ratio_keys(
+        key for key, field in profile.fields.items() if field.meaning.nature in COUNTING
+    )
+
+
+@cache
+def corrected_profile(profile: Profile, corrections: Corrections) -> Profile:
+    """With the resolutions, wraps and power that the counter guard must expect after the ratio."""
+
+    def scaled(field: Field) -> Field:
+        ratio = Fraction(str(abs(corrections.factor(field.key))))
+        if field.meaning.nature not in COUNTING or ratio == 1:
+            return field
+        return replace(field, scale=field.scale * ratio, wrap=field.wrap and field.wrap * ratio)
+
+    fields = {key: scaled(field) for key, field in profile.fields.items()}
+    return replace(
+        profile, fields=fields, max_power=profile.max_power and profile.max_power * corrections.ct_ratio
+    )
+
+
+@cache
+def _rule(corrections: Corrections, key: str) -> tuple[str | None, float, int]:
+    """The key's mirror image, its value's factor, and the full circle if it is an angle or a quadrant."""
+    meaning = meaning_of(key)
+    is_scaled = meaning.unit in _SCALED_UNITS or meaning.quantity in ("cost", "co2")
+    factor = corrections.ct_ratio if is_scaled else 1
+    if not corrections.reversed or meaning.quantity is None:
+        return key, factor, 0
+    if meaning.direction == "combined":
+        return None, factor, 0  # a setting of the meter says whether it is a sum or a difference
+    is_signed = _is_signed(meaning, corrections.factor_follows_power)
+    swaps = _DIRECTIONS | (_EXTREMES if is_signed else {})
+    turn = {"current_angle": 360, "phase_angle": 360, "quadrant": 4}.get(meaning.quantity, 0)
+    mirror = "_".join(swaps.get(word, word) for word in key.split("_"))
+    return mirror, -factor if is_signed else factor, turn
+
+
+def _is_signed(meaning: Meaning, factor_follows_power: bool) -> bool:
+    if meaning.direction:
+        return meaning.direction == "net"
+    if meaning.quantity in _POWER_FACTORS:
+        return factor_follows_power
+    return meaning.quantity in ("active_power", "reactive_power")
+
+
+def _times(value: float, factor: float) -> float:
+    if factor == 1:
+        return value
+    if isinstance(value, int) and float(factor).is_integer():
+        return value * int(factor)
+    return float(f"{value * factor:.14g}") + 0.0
+
+
+def _turned(value: float, circle: int) -> float | None:
+    if circle == 4:
+        return (value + 1) % 4 + 1 if 1 <= value <= 4 else None
+    return round(value + 180 if value < 180 else value - 180, 5)
