@@ -11,7 +11,9 @@ from bridge.commands.results import CommandError
 from bridge.settings import MeterSettings
 from bridge.settings.schema import variable
 from devices import codecs
+from devices.memory import memory_of
 from devices.profile import Field, Profile, Value, spelled
+from devices.vocabulary import COUNTING, Access
 from devices.wire_types import Form
 
 NOW: Final = "now"  # the value of a clock command until the moment that it is sent
@@ -24,19 +26,29 @@ def writable_field(meter: MeterSettings, profile: Profile, key: str) -> Field:
     field = profile.fields.get(key)
     if field is None or field.group == "internal":
         writable = [name for name, item in profile.fields.items() if item.access]
+        writable += memory_of(profile).documents
         close = ["clock"] if key == "sync_clock" else difflib.get_close_matches(key, writable, n=1)
         hint = f"Did you mean {close[0]}?" if close else f"`meter2mqtt models {profile.name}` lists its keys"
         raise CommandError("unknown_key", f"this meter has no such key. {hint}")
     if field.access is None:
         raise CommandError("not_allowed", f"{key} is read-only on this meter")
-    if field.access > meter.access:
+    check_access(meter, key, field.access)
+    if field.meaning.nature in COUNTING and (meter.reversed or meter.ct_ratio != 1):
         raise CommandError(
             "not_allowed",
-            f"{key} needs access {field.access}, and this meter has {meter.access}. "
-            f"Set `access: {field.access}` for it, "
-            f"or {variable(('meters', meter.id, 'access'))}={field.access}",
+            "with `reversed` or `ct_ratio` set for this meter, it is unclear which register and scale a "
+            "preset means. Remove them for the preset",
         )
     return field
+
+
+def check_access(meter: MeterSettings, key: str, needed: Access) -> None:
+    if needed > meter.access:
+        raise CommandError(
+            "not_allowed",
+            f"{key} needs access {needed}, and this meter has {meter.access}. "
+            f"Set `access: {needed}` for it, or {variable(('meters', meter.id, 'access'))}={needed}",
+        )
 
 
 def checked_value(field: Field, given: Any, meter_id: str, zone: tzinfo) -> Value:

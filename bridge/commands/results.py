@@ -20,9 +20,10 @@ _AFTER_A_WRITE = ("refused", "mismatch", "unconfirmed")
 class CommandError(Exception):
     """`detail` never repeats the value that was given, which may be a password under a misspelt key."""
 
-    def __init__(self, code: Code, detail: str) -> None:
+    def __init__(self, code: Code, detail: str, count: int | None = None) -> None:
         super().__init__(detail)
         self.code, self.detail = code, detail
+        self.count = count  # of the records that a download gave before it broke off
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,13 @@ class Outcome:
 
     @staticmethod
     def of(failure: CommandError) -> "Outcome":
-        return Outcome(detail=failure.detail, error=failure.code)
+        return Outcome(failure.count, failure.detail, failure.code)
 
 
 def result_document(time: str, key: str, command_id: Any, outcome: Outcome) -> dict[str, Any]:
     document = {"time": time, "key": key, "id": command_id, "ok": outcome.error is None}
-    document |= {"error": outcome.error} if outcome.error else {"value": outcome.value}
+    if outcome.error:
+        document["error"] = outcome.error
+    if not outcome.error or outcome.value is not None:
+        document["value"] = outcome.value
     return document | ({"detail": outcome.detail} if outcome.detail else {})
