@@ -5,7 +5,7 @@ import select
 import selectors
 import sys
 
-_SHORT = 0.02
+_SHORT = 0.5
 
 if sys.platform == "linux":
 

@@ -9,6 +9,7 @@ from typing import Any
 from bridge import __version__, clocks
 from bridge.assembly import build_bus
 from bridge.commands.desk import Desk
+from bridge.memory.events import EventWatch
 from bridge.mqtt.announcer import Announcer
 from bridge.mqtt.connection import Connection
 from bridge.mqtt.inbox import Inbox
@@ -46,6 +47,7 @@ class _Service:
         for meter in (meter for bus in self._buses for meter in bus.meters):
             meter.observer = Publisher(meter, topics, outbox, settings.mqtt.plain_topics, store.save_soon)
             self._publishers.append(meter.observer)
+        self._events = EventWatch(self._buses, stored.get("events", {}), store.save_soon)
         self._ledger = Ledger(stored["announced"].get(topics.base, {}), self._publishers, store.save_soon)
         self._announcer = Announcer(
             topics,
@@ -81,13 +83,17 @@ class _Service:
                 task.result()
         finally:
             await _within(_SECONDS_TO_END_COMMANDS, self._desk.close())
+            self._events.stop()
             await _cancel(*tasks)
             self._outbox.keep(self._topics.bridge_status, "offline")
             for publisher in self._publishers:
                 self._outbox.keep(self._topics.of(publisher.meter.id, "status"), "offline")
+            marks = dict(self._events.marks)
             await _within(
                 _SECONDS_TO_SAY_GOODBYE, self._store.save(self._snapshot()), self._connection.say_goodbye()
             )
+            if self._events.marks != marks:  # the goodbye delivered events, which must not come again
+                await _within(_SECONDS_TO_CANCEL, self._store.save(self._snapshot()))
             await _cancel(connection)
             log.info("Stopped.")
 
@@ -129,7 +135,12 @@ class _Service:
             if guard.scaling:
                 meters[meter.id]["scaling"] = guard.scaling
         announced = self._stored["announced"] | {self._topics.base: self._ledger.snapshot()}
-        return {"version": VERSION, "meters": meters, "announced": announced}
+        return {
+            "version": VERSION,
+            "meters": meters,
+            "announced": announced,
+            "events": dict(self._events.marks),
+        }
 
 
 async def _within(seconds: float, *work: Coroutine[Any, Any, None]) -> None:

@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Annotated, NotRequired
 
@@ -53,6 +53,8 @@ class Stored(TypedDict):
     version: int
     meters: dict[str, StoredMeter]
     announced: dict[str, dict[_TopicPart, Announced]]  # by base topic and meter
+    # By meter: the event log's pointer, that event's bytes in hex, and the meter's serial number.
+    events: NotRequired[dict[str, tuple[Annotated[int, Field(ge=0, lt=2**32)], str, str | None]]]
 
 
 class Store:
@@ -115,7 +117,7 @@ class Store:
         try:
             if not (self._lock and self._lock_file.exists()):  # the folder may have come late, or gone
                 self._take_lock()
-            write_atomically(self._file, json.dumps(stored, separators=(",", ":")).encode())
+            write_atomically(self._file, _in_pieces(stored))
         except (OSError, UserError) as error:
             cause = getattr(error, "strerror", None) or str(error)
             if cause != self._failure:
@@ -170,11 +172,22 @@ class Store:
             )
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def _in_pieces(value: object, depth: int = 3) -> Iterator[bytes]:
+    """JSON, a little at a time. All of a large site's at once would cost megabytes, and stall the loop."""
+    if not (depth and value and isinstance(value, dict)):
+        yield json.dumps(value, separators=(",", ":")).encode()
+        return
+    for index, (name, member) in enumerate(value.items()):
+        yield f"{',' if index else '{'}{json.dumps(name)}:".encode()
+        yield from _in_pieces(member, depth - 1)
+    yield b"}"
+
+
+def write_atomically(path: Path, pieces: Iterable[bytes]) -> None:
     """After a crash or a power cut, the file is the new one or the old one."""
     temporary = path.with_name(f"{path.name}.new")
     with temporary.open("wb") as file:
-        file.write(data)
+        file.writelines(pieces)
         file.flush()
         os.fsync(file.fileno())
     temporary.replace(path)

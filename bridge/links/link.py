@@ -10,6 +10,7 @@ from bridge.links.ports import Line, Port
 from bridge.wakeup import Wakeup
 
 _MAX_BUFFER = 2048
+_MOMENT = 0.005
 # A gateway can hang with its connection open. After this many requests with no byte back, it is reopened.
 _UNHEARD_BEFORE_REOPEN = 3
 _LONGEST_WAIT_FOR_SILENCE = 0.5
@@ -33,13 +34,15 @@ class Link:
         self.port = port
         self.is_local = port.is_local
         self.buffer = b""  # what came since the last send
+        self.pieces = 0  # and in how many reads
         self.heard_at = 0.0
         self.wakeup = Wakeup()
         self.trace: Callable[[str, bytes], None] | None = None  # gets ">" or "<", and the bytes
+        self.expects_silence = False  # while scanning, no answer is no sign of a hung gateway
         self._transport: asyncio.Transport | None = None
         self._line: Line | None = None
         self._sent_until = 0.0
-        self._unheard = 0
+        self._unheard = self._enough = 0
         self._least_silence: float | None = None
 
     @property
@@ -78,26 +81,33 @@ class Link:
         await self._until_quiet_for(silence)
         await self.open(line)
         assert self._transport
-        earlier, self.buffer = self.buffer, b""
+        earlier, self.buffer, self.pieces = self.buffer, b"", 0
         self._transport.write(frame)
-        self._unheard += 1
+        self._unheard += not self.expects_silence
         self._sent_until = time.monotonic() + (len(frame) * line.character if self.is_local else 0)
         if self.trace:
             self.trace(">", frame)
         return earlier
 
-    async def receive(self, deadline: float, not_before: float = 0) -> bool:
+    async def receive(self, deadline: float, not_before: float = 0, enough: int = 0) -> bool:
         """Wait for more bytes. False if the deadline or the link's end came first.
 
-        Until `not_before` nothing is read, which saves waking for every few bytes of a long reply.
+        Until `not_before` nothing is read, and for a moment after it the caller sleeps on unless the buffer
+        holds `enough`. That saves waking for every few bytes of a long reply.
         """
-        heard = self.heard_at
-        if self._transport and self.is_open and (rest := not_before - time.monotonic()) > 0.002:
-            self._transport.pause_reading()
+        heard, transport = self.heard_at, self._transport
+        if transport and self.is_open and (rest := not_before - time.monotonic()) > 0.002:
+            transport.pause_reading()
+            timer, self._enough = (
+                asyncio.get_running_loop().call_later(rest, transport.resume_reading),
+                enough,
+            )
             try:
-                await asyncio.sleep(rest)
+                await self.wakeup.wait(not_before + _MOMENT)
             finally:
-                self._transport.resume_reading()
+                timer.cancel()
+                transport.resume_reading()
+                self._enough = 0
         while self.heard_at == heard and self.is_open:
             overdue = time.monotonic() >= deadline
             # One more look after the deadline: a busy host must not take its own delay for silence.
@@ -113,4 +123,6 @@ class Link:
         self._sent_until = self._unheard = 0
         if self.trace:
             self.trace("<", data)
-        self.wakeup.set()
+        self.pieces += 1
+        if len(self.buffer) >= self._enough:
+            self.wakeup.set()

@@ -86,17 +86,19 @@ class ModbusMaster:
         """`earliest` is when the reply would be complete if the meter took no time at all."""
         link, character = self.link, unit.contact.line.character
         last_chance = deadline + 2 * reply_time + LONGEST_TIMEOUT  # endless noise must not hold the bus
-        found, pieces = Search(None), 0
+        found, enough = Search(None), round(reply_time / character)
         due = 0 if unit.quickest is None else min(earliest + unit.quickest - character, deadline + reply_time)
-        while found.pdu is None and time.monotonic() < last_chance and await link.receive(deadline, due):
-            found, pieces = exchange.search(link.buffer), pieces + 1
-            rest = found.missing * character
+        while (
+            found.pdu is None and time.monotonic() < last_chance and await link.receive(deadline, due, enough)
+        ):
+            found = exchange.search(link.buffer)
+            rest, enough = found.missing * character, len(link.buffer) + found.missing
             deadline = min(max(deadline, link.heard_at + rest + _BETWEEN_PIECES), last_chance)
             # A gateway's baud rate is only assumed, so rest there only if it trickles.
-            trickles = link.is_local or unit.quickest is not None or len(link.buffer) <= 4 * pieces
+            trickles = link.is_local or unit.quickest is not None or len(link.buffer) <= 4 * link.pieces
             due = link.heard_at + rest - character if trickles else 0
         if found.pdu:
-            unit.answered(link.heard_at - earliest, saw_it_end=pieces > 1)
+            unit.answered(link.heard_at - earliest, saw_it_end=link.pieces > 1)
         return found
 
     def _learn_from_late(self, junk: bytes) -> None:

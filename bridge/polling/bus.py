@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from operator import attrgetter
 from typing import TypeVar
 
 from bridge.links.link import Link
@@ -18,9 +19,12 @@ from bridge.wakeup import Wakeup
 
 log = logging.getLogger(__name__)
 
-_LOAD_WINDOW = 10
+_LOAD_WINDOW = 5
+_WINDOWS_TO_OVERLOAD = 2
 _PAUSE_AFTER_BUG = 5
 _AFTER_ALL_GROUPS = 1e9
+
+_next_due = attrgetter("next_due")
 
 T = TypeVar("T")
 Errand = Callable[[], Awaitable[None]]
@@ -30,12 +34,13 @@ class Bus:
     def __init__(self, link: Link, meters: Sequence[Meter]) -> None:
         self.link, self.meters = link, meters
         self.problem: str | None = None  # why the port is not open
-        self.load = 0.0  # the share of the time that the line was busy, over the last 10 s or so
+        self.load = 0.0  # the share of the time that the line was busy, over the last 5 s or more
         self._errands: deque[Errand] = deque()
         self._turns: list[Turn] = []
         self._wakeup = Wakeup()
         self._window_start, self._idle = time.monotonic(), 0.0
-        self._told_of_overload = False
+        self._windows_behind = 0
+        self._told_of_overload = self._were_all_greeted = False
 
     def run_next(self, errand: Errand) -> None:
         """Give it the bus to itself, as soon as the transaction under way has ended."""
@@ -119,7 +124,7 @@ class Bus:
         just_ended = math.inf
         while True:
             await self.run_errands()
-            now, due = time.monotonic(), min(meter.next_due for meter in self.meters)
+            now, due = time.monotonic(), min(map(_next_due, self.meters))
             if now - self._window_start > _LOAD_WINDOW:
                 self._review_load(now)
             if due > now and not self._turns:
@@ -151,7 +156,11 @@ class Bus:
         made = sum(meter.timetable.made for meter in self.meters)
         missed = sum(meter.timetable.missed for meter in self.meters)
         self.load = max(0, 1 - self._idle / seconds)
-        if missed > made / 5 and self.load > 0.9 and not self._told_of_overload:
+        # Greeting the meters fills the line for a while, however light the load.
+        is_behind = missed > made / 5 and self.load > 0.9 and self._were_all_greeted
+        self._were_all_greeted = all(meter.online is not None for meter in self.meters)
+        self._windows_behind = self._windows_behind + 1 if is_behind else 0
+        if self._windows_behind == _WINDOWS_TO_OVERLOAD and not self._told_of_overload:
             self._told_of_overload = True
             log.warning(
                 "%s is overloaded: the intervals ask for %.1f polls a second, and the line carries %.1f. "

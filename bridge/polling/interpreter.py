@@ -20,7 +20,7 @@ class Interpreter:
         self.facts: dict[str, Value] = {}  # the last valid value of each info and basis key
         self._settings = settings
         self._zone = zone
-        self._absent: frozenset[str] = frozenset()
+        self.absent: frozenset[str] = frozenset()
         self._warned: set[str] = set()
 
     def interpret(self, profile: Profile, batch: Batch) -> dict[str, Value]:
@@ -37,7 +37,7 @@ class Interpreter:
             }
             self._apply_facts(profile)
         values |= multiplied(profile, values, self.facts)
-        for key in self._absent.intersection(values) if self._absent else ():
+        for key in self.absent.intersection(values) if self.absent else ():
             values[key] = None
         for expected in profile.expectations:
             value = values.get(expected.key)
@@ -53,7 +53,7 @@ class Interpreter:
         return refresh.seconds.get(spelled(self.facts.get(refresh.key)), 0) if refresh else 0
 
     def _apply_facts(self, profile: Profile) -> None:
-        self._absent = frozenset().union(
+        self.absent = frozenset().union(
             *(rule.absent for rule in profile.absences if spelled(self.facts.get(rule.key)) in rule.values)
         )
         refresh, interval = profile.refresh, self._settings.intervals.get("live", math.inf)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
@@ -39,6 +39,9 @@ class Observer:
         """The meter's facts, or the keys that it has, may have changed."""
 
     def event(self, event_type: str, details: Mapping[str, Any]) -> None: ...
+
+    def logged(self, event_type: str, details: Mapping[str, Any], on_delivered: Callable[[], None]) -> None:
+        """An event from the meter's own log. `on_delivered` is called once it cannot be lost any more."""
 
     def health(self) -> None:
         """A poll has ended, well or badly."""
@@ -110,10 +113,7 @@ class Meter:
         job = job or self._begin(claim.due)
         waiting, last_ok = len(job.groups), self.readings.last_ok
         try:
-            await anext(job.steps)
-            over = bool(waiting) and not job.groups
-        except StopAsyncIteration:
-            over = True
+            over = bool(await anext(job.steps, True))
         except NoReply as silence:
             self._on_silence(silence)
             return True
@@ -225,7 +225,10 @@ class Meter:
                     groups.remove(group)
             if silence:
                 raise silence
-            yield
+            if groups:
+                yield
+        async for _ in batches:
+            pass  # it has nothing more, and a generator that is left unfinished costs the loop a task
 
     async def _finish(
         self, group: str, at: float, values: dict[str, Value], awaited: "list[asyncio.Future[State | None]]"

@@ -38,7 +38,7 @@ class GarblingLink(Link):
         self.buffer = b""
         return b""
 
-    async def receive(self, deadline, not_before=0):
+    async def receive(self, deadline, not_before=0, enough=0):
         if self._pieces:
             self.received(self._pieces.pop(0))
             return True
