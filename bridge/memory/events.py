@@ -15,16 +15,22 @@ from bridge.polling.bus import Bus
 from bridge.polling.driver import Refused
 from bridge.polling.meter import Meter
 from devices.memory import Events, Mark, News, memory_of
-from devices.profile import Value
+from devices.profile import Profile, Value
 
 log = logging.getLogger(__name__)
 
 StoredMark = tuple[int, str, str | None]  # pointer, fingerprint, and the meter's serial number
 
+_CLEARED, _LOST = "event_log_cleared", "events_lost"
 # A log that was cleared can be back at the same pointer by the next poll. Only its contents tell.
 _RECHECK_SECONDS = 300
 # While this many wait for the broker, further events stay in the meter.
 _MOST_UNDELIVERED = 1000
+
+
+def event_types(profile: Profile) -> tuple[str, ...]:
+    events = memory_of(profile).events
+    return (*events.types, _CLEARED, _LOST) if events else ()
 
 
 @dataclass(slots=True, eq=False)
@@ -50,7 +56,7 @@ class EventWatch:
             for meter in bus.meters:
                 if events := memory_of(meter.driver.profile).events:
                     follower = _Follower(meter, bus, events, stored.get(meter.id))
-                    meter.readings.on_event_pointer = partial(self._on_pointer, follower)
+                    meter.readings.on_event_pointer = events.pointer, partial(self._on_pointer, follower)
 
     def stop(self) -> None:
         for task in self._tasks:
@@ -96,11 +102,11 @@ class EventWatch:
         meter, follower.read = follower.meter, (*news.mark, serial)
         messages: list[tuple[str, dict[str, Any], Mark]] = []
         if news.cleared:
-            messages.append(("event_log_cleared", {}, Mark(0, "")))
+            messages.append((_CLEARED, {}, Mark(0, "")))
         if news.lost:
             log.warning("Meter %s overwrote %d events before they could be read.", meter.id, news.lost)
             last_lost = news.mark.pointer - len(news.events)
-            messages.append(("events_lost", {"count": news.lost}, Mark(last_lost, "")))
+            messages.append((_LOST, {"count": news.lost}, Mark(last_lost, "")))
         for record, mark in news.events:
             details = record | {"time": iso(zoned(record, meter.zone))}
             messages.append((str(record["event_type"]), details, mark))

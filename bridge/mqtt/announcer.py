@@ -10,6 +10,7 @@ from functools import partial
 
 import discovery
 from bridge import __version__
+from bridge.memory.events import event_types
 from bridge.mqtt.ledger import Ledger
 from bridge.mqtt.outbox import Outbox
 from bridge.mqtt.publisher import Publisher, to_json
@@ -125,7 +126,15 @@ class Announcer:
             if field.key not in driver.unproven or (field.key in earlier and field.key not in driver.refused)
         ]
         about = driver.profile.manufacturer, driver.profile.model
-        return discovery.Device(meter, settings.name, *about, fields, settings.access, self._facts[meter])
+        return discovery.Device(
+            meter,
+            settings.name,
+            *about,
+            fields,
+            settings.access,
+            self._facts[meter],
+            event_types(driver.profile),
+        )
 
     def _configs(self, meter: str) -> Iterator[str]:
         device = self._device(meter)

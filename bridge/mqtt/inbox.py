@@ -50,6 +50,7 @@ class Inbox:
         kind, _, key = rest.partition("/")
         if kind in ("set", "get"):
             result = self._topics.of(meter_id[:200], "result")
+            send = self._outbox.sender(self._topics.of(meter_id, "log", key))
             self._desk.submit(
                 meter_id,
                 "set" if kind == "set" else "get",
@@ -58,6 +59,7 @@ class Inbox:
                 "MQTT",
                 lambda document: self._outbox.send(result, to_json(document), resend=False),
                 retained,
+                lambda record: send(to_json(record)),
             )
         elif self._recovery and retained:
             self._recovery.receive(meter_id, kind, payload)

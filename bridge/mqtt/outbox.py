@@ -8,12 +8,13 @@ import asyncio
 import itertools
 import logging
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
 _MOST_OF_A_KIND = 5000
+_WINDOW = 50
 
 # Large payloads are made only when they are sent. Several are published one after the other.
 Payload = str | Callable[[], Iterable[str]]
@@ -25,6 +26,12 @@ class Message(NamedTuple):
     qos: int = 1
     retain: bool = False
     resend: bool = False  # if the connection is lost before the broker confirms it
+    on_confirmed: Callable[[], object] | None = None
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether it counts towards the most that may wait."""
+        return not (self.retain or self.on_confirmed)
 
 
 class Outbox:
@@ -67,11 +74,26 @@ class Outbox:
             self._told_of_loss = True
             log.warning("%d messages wait for the broker, so further ones are dropped.", _MOST_OF_A_KIND)
 
+    def deliver(self, topic: str, payload: str, on_confirmed: Callable[[], object]) -> None:
+        """Never dropped, so the caller must bound how many of its messages are unconfirmed."""
+        self._queue[next(self._numbers)] = Message(topic, payload, resend=True, on_confirmed=on_confirmed)
+        self.on_ready()
+
+    def sender(self, topic: str) -> Callable[[str], Awaitable[None]]:
+        """For a long stream of messages. Sending waits while the broker is behind."""
+        window = asyncio.Semaphore(_WINDOW)
+
+        async def send(payload: str) -> None:
+            await window.acquire()
+            self.deliver(topic, payload, window.release)
+
+        return send
+
     def pop(self) -> Message | None:
         if not self._queue:
             return None
         message = self._queue.popitem(last=False)[1]
-        if not message.retain:
+        if message.is_limited:
             self._passing[message.resend] -= 1
         return message
 
@@ -81,7 +103,7 @@ class Outbox:
             if key not in self._queue and key not in self._kept:
                 self._queue[key] = message
                 self._queue.move_to_end(key, last=False)
-                self._passing[True] += not message.retain
+                self._passing[True] += message.is_limited
 
     def replay(self) -> None:
         """Publish every retained topic again, ahead of what waits: an event needs its entity to be there."""

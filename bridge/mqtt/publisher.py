@@ -67,8 +67,10 @@ class Publisher(Observer):
                 self._keep_plain("value", self._info_values())
 
     def event(self, event_type: str, details: Mapping[str, Any]) -> None:
-        document = {"time": clocks.iso(time.time(), self.meter.zone), "event_type": event_type, **details}
-        self._outbox.send(f"{self._root}event", to_json(document), resend=True)
+        self._outbox.send(f"{self._root}event", self._event(event_type, details), resend=True)
+
+    def logged(self, event_type: str, details: Mapping[str, Any], on_delivered: Callable[[], None]) -> None:
+        self._outbox.deliver(f"{self._root}event", self._event(event_type, details), on_delivered)
 
     def health(self) -> None:
         meter, guard, traffic = self.meter, self.meter.readings.guard, self.meter.driver.traffic
@@ -82,14 +84,19 @@ class Publisher(Observer):
         elif trouble == told_trouble and time.monotonic() - told_at < pause:
             return
         self._told_health = time.monotonic(), trouble, errors
+        self._keep("health", to_json(self.health_document()))
+
+    def health_document(self) -> dict[str, Any]:
+        meter, guard, traffic = self.meter, self.meter.readings.guard, self.meter.driver.traffic
         last_ok = meter.readings.last_ok
-        document = {
+        return {
             "last_ok": last_ok and clocks.iso(last_ok, meter.zone),
             "requests": traffic.requests,
             "timeouts": traffic.timeouts,
             "bad_frames": traffic.bad_frames,
-            "withheld": trouble[1],
-            "problem": problem,
+            "withheld": sorted(guard.withheld),
+            "problem": meter.problem or meter.driver.problem,
+            "scaling": guard.scaling,
             # A withheld counter is null in its state, so this is where a bridge with no data_dir finds it.
             "last_good": {
                 key: {
@@ -100,7 +107,6 @@ class Publisher(Observer):
                 for key, (reading, _, at) in guard.snapshot(guard.withheld).items()
             },
         }
-        self._keep("health", to_json(document))
 
     def withdraw(self) -> None:
         """Take back the readings that the broker has not been given yet."""
@@ -108,6 +114,11 @@ class Publisher(Observer):
             self._outbox.withdraw(self._root + topic)
         self._told_identity, self._told_health = None, (0.0, None, None)
         self.health()
+
+    def _event(self, event_type: str, details: Mapping[str, Any]) -> str:
+        return to_json(
+            {"time": clocks.iso(time.time(), self.meter.zone), "event_type": event_type, **details}
+        )
 
     def _info_values(self) -> dict[str, Value]:
         driver, facts = self.meter.driver, self.meter.readings.interpreter.facts

@@ -188,8 +188,7 @@ class Session:
         client, until = self._client, self._loop.time() + _SECONDS_A_TURN
         if client.want_write():
             self._check(client.loop_write())
-        while self._unconfirmed and self._unconfirmed[0][0].is_published():
-            self._unconfirmed.popleft()
+        self._note_confirmations()
         while not (self.ended.done() or client.want_write()) and len(self._unconfirmed) < _MOST_UNCONFIRMED:
             if not self._publish_next():
                 break
@@ -202,6 +201,11 @@ class Session:
                 self._loop.add_writer(self._descriptor, self._guarded, self._flush)
             else:
                 self._loop.remove_writer(self._descriptor)
+
+    def _note_confirmations(self) -> None:
+        while self._unconfirmed and self._unconfirmed[0][0].is_published():
+            if on_confirmed := self._unconfirmed.popleft()[1].on_confirmed:
+                on_confirmed()
 
     def _publish_next(self) -> bool:
         if self._outbox is None:
@@ -237,6 +241,7 @@ class Session:
         if self.ended.done():
             return
         if self._outbox:
+            self._note_confirmations()
             unsure = [message for info, message in self._unconfirmed if not info.is_published()]
             if self._current and not (unsure and unsure[-1] is self._current[0]):
                 unsure.append(self._current[0])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from bridge import clocks
 from bridge.counters.guard import Guard, Screening
-from bridge.polling.driver import Batch, Driver, NoReply
+from bridge.polling.driver import Batch, NoReply, Source
 from bridge.polling.interpreter import Interpreter
 from bridge.settings import MeterSettings
 from devices.profile import Field, Profile, Value
@@ -33,7 +33,7 @@ class Readings:
     def __init__(
         self,
         settings: MeterSettings,
-        driver: Driver,
+        driver: Source,
         zone: tzinfo,
         guard: Guard,
         on_event: Callable[[str, Mapping[str, Any]], None],
@@ -42,6 +42,7 @@ class Readings:
         self.interpreter = Interpreter(settings, zone)
         self.last_ok: float | None = None
         self.on_clock: Callable[[Value], None] | None = None  # gets the drift, or None for an invalid time
+        self.on_event_pointer: tuple[str, Callable[[Value], None]] | None = None  # its key, and who gets it
         self._settings, self._driver, self._on_event = settings, driver, on_event
 
     def take(self, batch: Batch) -> dict[str, Value]:
@@ -50,6 +51,9 @@ class Readings:
             self.last_ok = batch.time
             if self.on_clock and "clock" in values:
                 self.on_clock(values["clock_drift"])
+            if self.on_event_pointer and self.on_event_pointer[0] in values:
+                key, tell = self.on_event_pointer
+                tell(values[key])
         return values
 
     async def read(self, keys: tuple[str, ...], into: dict[str, Value]) -> Steps:
@@ -89,6 +93,7 @@ class Readings:
         try:
             if outcome.is_surprising and _SERIAL in self._driver.profile.fields:
                 serial = self.guard.serial
+                yield  # a command may go between two transactions
                 for steps in (self.read((_SERIAL,), {}), self.check_serial()):
                     async for _ in steps:
                         yield
@@ -97,6 +102,7 @@ class Readings:
             for _ in range(_MOST_REREADS):
                 if not outcome.again:
                     break
+                yield
                 again: dict[str, Value] = {}
                 async for _ in self.read(tuple(outcome.again), again):
                     yield

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from bridge.settings import MeterSettings
+from devices.memory import memory_of
 from devices.profile import Profile
 
 # Read whatever the user's groups: what the meter is, the keys that others depend on, and a clock to be kept.
@@ -27,9 +28,10 @@ def intervals_of(meter: MeterSettings, profile: Profile) -> dict[str, float]:
 def keys_of(profile: Profile, groups: tuple[str, ...]) -> tuple[str, ...]:
     """The keys to ask the meter for."""
     known = {**profile.groups, BASIS: profile.basis, CLOCK: ("clock",)}
-    return tuple(
-        dict.fromkeys(key for group in groups for key in known.get(group, ()) if key != "clock_drift")
-    )
+    if (events := memory_of(profile).events) and events.pointer in profile.fields:
+        known[events.group] = (*known.get(events.group, ()), events.pointer)
+    keys = [key for group in groups for key in known.get(group, ()) if key != "clock_drift"]
+    return tuple(dict.fromkeys((*profile.ratio_keys(keys), *keys)))
 
 
 class Timetable:

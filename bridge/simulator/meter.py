@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from fractions import Fraction
@@ -10,8 +11,9 @@ from fractions import Fraction
 from bridge.links.ports import Line
 from bridge.simulator.counters import Counters, Plan, combines, integral, time_of_day_plan
 from bridge.simulator.defaults import seed_of, starting_values
-from bridge.simulator.load import DAY, PATTERNS, SLOT, Site
+from bridge.simulator.load import DAY, PATTERNS, SLOT, SLOTS, Site
 from bridge.simulator.measurements import Measurand, measure
+from devices.memory import SimulatedMemory, memory_of
 from devices.profile import Field, Profile, Value, spelled
 from devices.vocabulary import COUNTING, Meaning
 from devices.wire_types import Form
@@ -48,7 +50,7 @@ class SimulatedMeter:
         self.profile = profile
         self._first_address = profile.address if address is None else address
         line = line or Line(profile.baud, profile.serial_format)
-        self._settings = starting_values(profile, self._first_address, line)
+        self.settings = starting_values(profile, self._first_address, line)
         self._zone = zone
         self._clock_error = timedelta()
         # Counting starts at a fixed midnight, so a restart carries on. Only a host in the past needs another.
@@ -61,23 +63,33 @@ class SimulatedMeter:
         labels = profile.fields["tariff"].labels if "tariff" in profile.fields else None
         self._tariff_labels = list((labels or {}).values())
         self._tariffs = max(1, len(self._tariff_labels), *(meaning.tariff or 0 for meaning in meanings))
+        self._past: list[tuple[float, Counters, timedelta]] = []  # until each change: counters, clock error
+        self._today = 0
+        simulate = memory_of(profile).simulate
+        self.memory: SimulatedMemory | None = simulate(self, now) if simulate else None
+        self._memory_keys = set(self.memory.values(now)) if self.memory else set()
         self._plans = [(-math.inf, time_of_day_plan(self._tariffs)), (self._started, self._plan())]
-        self._counters = Counters(self._site, self._tariffs, self._plan(), self._settings, seed % 300)
+        self._counters = Counters(self._site, self._tariffs, self._plan(), self.settings, seed % 300)
         self._extremes: dict[str, _Extreme] = {}
         self._demand_since: dict[tuple[Measurand, int | None], float] = {}
+        if self.memory:
+            self._relive_daylight_saving()
 
     @property
     def address(self) -> int:
-        return int(str(self._settings.get("bus_address", self._first_address)))
+        return int(str(self.settings.get("bus_address", self._first_address)))
 
     def value(self, field: Field, now: float) -> Value:
         meaning, time = field.meaning, now - self._origin
+        self._pass_midnights(time)
+        if self.memory and field.key in self._memory_keys:
+            return self.memory.values(now)[field.key]
         if field.key == "clock":
             return self._clock(time)
         if field.key == "tariff" and self._tariff_labels:
             return self._tariff_labels[self._tariff(time) - 1]
         if not meaning.quantity:
-            return self._settings.get(field.key)
+            return self.settings.get(field.key)
         if meaning.quantity == "clock_drift":
             return self._clock_error.total_seconds()
         if self._is_absent(field.key):
@@ -89,10 +101,35 @@ class SimulatedMeter:
             return _on_the_dial(field, self._counters.read(meaning, time))
         return self._measured(meaning, int(time))
 
+    def recorded(self, key: str, when: float) -> Value:
+        """What a key showed at that time, whatever was written since."""
+        time = when - self._origin
+        place = bisect_right(self._past, time, key=lambda change: change[0])
+        past = self._past[place] if place < len(self._past) else None
+        if key == "clock":
+            return self._clock(time) + (past[2] - self._clock_error if past else timedelta())
+        field = self.profile.fields.get(key)
+        if field and past and field.meaning.nature in COUNTING:
+            return _on_the_dial(field, past[1].read(field.meaning, time))
+        return self.value(field, when) if field else None
+
+    def read_memory(self, address: int, count: int, now: float) -> bytes:
+        assert self.memory
+        self._pass_midnights(now - self._origin)
+        return self.memory.read(address, count, now)
+
+    def write_memory(self, address: int, data: bytes, now: float) -> None:
+        assert self.memory
+        self._pass_midnights(now - self._origin)
+        self.memory.write(address, data, now)
+        self._follow_plan(now - self._origin)
+
     def write(self, values: Mapping[Field, Value], now: float) -> None:
         """Take all the values or, with a Refusal, none. An action's value does not matter."""
         self._check(values)
         time = now - self._origin
+        self._pass_midnights(time)
+        self._keep_past(time)
         for field, value in values.items():
             if field.form is Form.ACTION:
                 self._clear(field.clears, time)
@@ -102,7 +139,37 @@ class SimulatedMeter:
             elif field.meaning.nature in COUNTING:
                 self._counters.set(field.meaning, float(str(value)), time)
             else:
-                self._change_setting(field.key, value, time)
+                self._change(time, {field.key: value})
+        if self.memory:
+            self.memory.changed(list(values), now)
+            self._follow_plan(time)
+
+    def _relive_daylight_saving(self) -> None:
+        """So that a restart carries on. Nothing else has changed the first calendar's plan."""
+        days = range(-1, self._started // DAY + 2)
+        offsets = {
+            day: datetime.fromtimestamp(self._origin + day * DAY, self._zone).utcoffset() for day in days
+        }
+        for day in days[1:-1]:
+            self._today = day
+            if offsets[day - 1] != offsets[day + 1]:
+                self._follow_plan(day * DAY)
+
+    def _pass_midnights(self, time: float) -> None:
+        """A calendar may give each day another plan."""
+        while self.memory and self._today < time // DAY:
+            self._today += 1
+            self._follow_plan(self._today * DAY)
+
+    def _follow_plan(self, time: float) -> None:
+        if self._plan() != self._counters.plan:
+            self._keep_past(time)
+            self._change(time, {})
+
+    def _keep_past(self, time: float) -> None:
+        if self.memory:
+            counters = deepcopy(self._counters, memo={id(self._site): self._site})
+            self._past.append((time, counters, self._clock_error))
 
     def _check(self, values: Mapping[Field, Value]) -> None:
         for field, value in values.items():
@@ -111,7 +178,7 @@ class SimulatedMeter:
             if not _is_valid(field, value):
                 raise Refusal(f"{field.key} cannot be {value}")
         written = {field.key: value for field, value in values.items()}
-        after = self._settings | written
+        after = self.settings | written
         for rule in self.profile.rules:
             own, other = spelled(after.get(rule.key)), spelled(after.get(rule.other))
             if rule.times is not None:
@@ -121,12 +188,12 @@ class SimulatedMeter:
             if broken:
                 raise Refusal(rule.because)
 
-    def _change_setting(self, key: str, value: Value, time: float) -> None:
+    def _change(self, time: float, settings: Mapping[str, Value]) -> None:
         """A new tariff or price holds from now on: what is counted already stays."""
         meanings = (field.meaning for field in self.profile.fields.values())
         counted = [it for it in meanings if it.nature in COUNTING and not combines(it)]
         readings = [self._counters.read(meaning, time) for meaning in counted]
-        self._settings[key] = value
+        self.settings.update(settings)
         if (plan := self._plan()) != self._counters.plan:
             self._counters.plan = plan
             self._plans.append((int(time), plan))
@@ -135,7 +202,7 @@ class SimulatedMeter:
 
     def _clear(self, keys: tuple[str, ...], time: float) -> None:
         fields = self.profile.fields
-        by_hand = self._settings.get("extremes_rollover", _MANUAL_ROLLOVER) == _MANUAL_ROLLOVER
+        by_hand = self.settings.get("extremes_rollover", _MANUAL_ROLLOVER) == _MANUAL_ROLLOVER
         # Counters of both directions follow their parts, so they come last.
         for field in sorted((fields[key] for key in keys), key=lambda it: combines(it.meaning)):
             meaning, previous = field.meaning, f"{field.key}_previous"
@@ -150,11 +217,11 @@ class SimulatedMeter:
             elif meaning.nature in COUNTING:
                 self._counters.set(meaning, 0, time)
             elif field.form is Form.NUMBER and not meaning.quantity:
-                self._settings[field.key] = 0
+                self.settings[field.key] = 0
 
     def _is_absent(self, key: str) -> bool:
         return any(
-            key in absence.absent and spelled(self._settings.get(absence.key)) in absence.values
+            key in absence.absent and spelled(self.settings.get(absence.key)) in absence.values
             for absence in self.profile.absences
         )
 
@@ -164,8 +231,11 @@ class SimulatedMeter:
 
     def _plan(self) -> Plan:
         if self._tariff_labels and self.profile.fields["tariff"].access:
-            return bytes([self._tariff_labels.index(str(self._settings["tariff"])) + 1]) * (DAY // SLOT)
-        return time_of_day_plan(self._tariffs, shift=spelled(self._settings.get("tou_schedule")) == "2")
+            return bytes([self._tariff_labels.index(str(self.settings["tariff"])) + 1]) * (DAY // SLOT)
+        if self.memory:
+            middles = (self._today * DAY + (slot + 0.5) * SLOT for slot in range(SLOTS))
+            return bytes(self.memory.tariff(self._clock(time)) for time in middles)
+        return time_of_day_plan(self._tariffs)
 
     def _tariff(self, time: float) -> int:
         _, plan = self._plans[bisect_right(self._plans, time, key=lambda change: change[0]) - 1]
@@ -178,7 +248,7 @@ class SimulatedMeter:
         end = second - second % _DEMAND_STEP
         if meaning.tariff and meaning.tariff != self._tariff(end):
             return 0
-        period = 60 * (float(str(self._settings.get("demand_period", 0))) or 15)
+        period = 60 * (float(str(self.settings.get("demand_period", 0))) or 15)
         cleared = self._demand_since.get((what, meaning.tariff), math.inf)
         start = max(end - period, cleared) if cleared <= second else end - period
         if start >= end:

@@ -1,7 +1,8 @@
 """A strict Modbus front for simulated meters: a request's PDU in, the reply's PDU out."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
@@ -66,7 +67,13 @@ def answer(meter: SimulatedMeter, pdu: bytes, now: float) -> bytes:
         elif function == _WRITE_REGISTERS:
             if not 1 <= count <= 123 or len(pdu) != 6 + 2 * count or pdu[5] != 2 * count:
                 raise _Exception(ILLEGAL_VALUE)
-            meter.write(_register_values(meter, cells, address, pdu[6:], now), now)
+            if meter.memory and meter.memory.holds(address):
+                with _refusals_of_memory():
+                    meter.write_memory(address, pdu[6:], now)
+            else:
+                meter.write(_register_values(meter, cells, address, pdu[6:], now), now)
+        elif lone := _lone_cells(meter.profile).get((function, address, count)):
+            return bytes([function, 2 * count]) + _contents(meter, lone, now)
         else:
             data = (_read_bits if function <= 2 else _read_registers)(meter, cells, address, count, now)
             return bytes([function, len(data)]) + data
@@ -75,6 +82,16 @@ def answer(meter: SimulatedMeter, pdu: bytes, now: float) -> bytes:
         return bytes([function | 0x80, ILLEGAL_VALUE])
     except _Exception as exception:
         return bytes([function | 0x80, exception.args[0]])
+
+
+@contextmanager
+def _refusals_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except LookupError:
+        raise _Exception(ILLEGAL_ADDRESS) from None
+    except ValueError:
+        raise _Exception(ILLEGAL_VALUE) from None
 
 
 @cache
@@ -93,12 +110,28 @@ def _register_map(profile: Profile) -> dict[int, dict[int, _Cell]]:
             continue
         if field.group not in ("command", "secret"):
             for source in filter(None, (register, register.fallback)):
-                place(source.function, source.address, source.type.size, field)
+                if source.alone:
+                    tables.setdefault(source.function, {})
+                else:
+                    place(source.function, source.address, source.type.size, field)
         if field.access:
             function = _WRITE_COIL if register.type.name == "bit" else _WRITE_REGISTERS
             start = register.address if register.write_address is None else register.write_address
             place(function, start, register.type.size if register.word is None else 1, field)
+    for function, address in profile.spare:
+        tables.setdefault(function, {}).setdefault(address, _Cell(address, 1, []))
     return tables
+
+
+@cache
+def _lone_cells(profile: Profile) -> dict[tuple[int, int, int], _Cell]:
+    """By the function, address and count of the one request that gets them."""
+    cells: dict[tuple[int, int, int], _Cell] = {}
+    for field in profile.fields.values():
+        if (it := field.register) and it.alone and field.group not in ("command", "secret"):
+            request = it.function, it.address, it.type.size
+            cells.setdefault(request, _Cell(it.address, it.type.size, [])).fields.append(field)
+    return cells
 
 
 def _cell(cells: dict[int, _Cell], address: int) -> _Cell:
@@ -124,7 +157,12 @@ def _read_registers(
 ) -> bytes:
     if not 1 <= count <= (meter.profile.max_read or 125):
         raise _Exception(ILLEGAL_VALUE)
+    if meter.memory and meter.memory.holds(address):
+        with _refusals_of_memory():
+            return meter.read_memory(address, count, now)
     first = place = _cell(cells, address).start
+    if (address % 2 or count % 2) and any(_register(it).even for it in cells[address].fields):
+        raise _Exception(ILLEGAL_ADDRESS)
     data = b""
     while place < address + count:
         cell = _cell(cells, place)
@@ -189,7 +227,9 @@ def _written(field: Field, data: bytes) -> Value:
     wire = _register(field).type
     if field.form is Form.NUMBER and wire.span:
         # Exact, where decoding would round 901 s to a whole number of minutes.
-        return plain_number(struct.unpack(f">{wire.code}", data)[0] * field.scale + field.offset)
+        return plain_number(
+            struct.unpack(f">{wire.code}", wire.ordered(data))[0] * field.scale + field.offset
+        )
     value = codecs.decode(field, data)
     if value is None and data != wire.unset:
         raise _Exception(ILLEGAL_VALUE)

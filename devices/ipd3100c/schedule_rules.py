@@ -37,9 +37,9 @@ def checked(given: object) -> dict[str, Any]:
             raise DocumentError(f"{place}: must list a profile for each of the 3 day types, as in [1, 2, 2]")
         seasons[start] = [profile(it, f"{place}, day type {n}") for n, it in enumerate(numbers, 1)]
     days, listed = {}, given.get("alternate_days")
-    for day, number, place in _entries({} if listed is None else listed, "alternate_days", 0, ALTERNATE_DAYS):
+    for day, named, place in _entries({} if listed is None else listed, "alternate_days", 0, ALTERNATE_DAYS):
         _check_day(day, place)
-        days[day] = profile(number, place)
+        days[day] = profile(named, place)
     return {"profiles": profiles, "seasons": seasons, "alternate_days": days}
 
 

@@ -218,7 +218,8 @@ def test_every_action_is_acknowledged_and_zeroes_its_counters(profile):
         for key in action.clears:
             meaning = profile.fields[key].meaning
             if meaning.demand or meaning.previous or not meaning.extreme:
-                assert not bench[key], (action.key, key)
+                left = key == "event_log_pointer"  # the erase is the new log's first event
+                assert (bench[key] or 0) == left, (action.key, key)
 
 
 @pytest.mark.parametrize(("action", "key"), [(9605, "active_power_max"), (9603, "active_power_demand_max")])
