@@ -57,6 +57,8 @@ class FakeMeter(Image):
         self.dead = False
         self.refusal = 2  # the exception for a bad read; None: silence
         self.on_write = None  # gets the Request; returns an exception code, or None to acknowledge
+        if model == "ipd3100c":
+            self.put(3, 10000, bytes(256))  # the event log
 
     def answer(self, request):
         """The reply's PDU, or None."""
