@@ -23,12 +23,14 @@ def download_memory():
         subscriber = rig.broker.subscribe(RESULT)
         rig.listen(LOG)
         rig.start(*rig.bridge_command("run", {"main": line.settings()}))
-        _, _, before = rig.watch(5, 0)
+        rig.watch(5, 0)
         subscriber.publish(GET, {})
+        wait_for(lambda: len(rig.heard()) >= 100)
+        _, _, before = rig.watch(0, 0)
         assert subscriber.wait_json(RESULT, timeout=600)["value"] == RECORDS
         wait_for(lambda: len(rig.heard()) == RECORDS)
         _, _, after = rig.watch(0, 0)
-    return {("Growth of peak memory in a download of 28,400 records, MiB", OURS): after - before}
+    return {("Growth of peak memory from record 100 to 28,400 of a download, MiB", OURS): after - before}
 
 
 def download_on_a_line():

@@ -1,5 +1,6 @@
 """Reads a document, such as a tariff schedule, or writes what differs and reads it all back."""
 
+import asyncio
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,8 @@ from bridge.commands.results import Code, CommandError, Outcome
 from bridge.memory.registers import FAILURES, GapRegisters
 from bridge.polling.driver import CannotWrite, Refused
 from devices.memory import Document
+
+_SETTLE_SECONDS = 1.0  # a meter may take a moment to apply a write
 
 
 class Transfer:
@@ -22,6 +25,9 @@ class Transfer:
             if wanted and (writes := document.writes(wanted, image)):
                 await self._send(writes)
                 image = await document.read(self._registers)
+                if document.writes(wanted, image):
+                    await asyncio.sleep(_SETTLE_SECONDS)
+                    image = await document.read(self._registers)
         except FAILURES as failure:
             raise self.broken_off(*self._registers.explain(failure)) from None
         if wanted and (left := document.writes(wanted, image)):

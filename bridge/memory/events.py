@@ -12,7 +12,6 @@ from typing import Any
 from bridge.memory.download import iso, zoned
 from bridge.memory.registers import FAILURES, GapRegisters
 from bridge.polling.bus import Bus
-from bridge.polling.driver import Refused
 from bridge.polling.meter import Meter
 from devices.memory import Events, Mark, News, memory_of
 from devices.profile import Profile, Value
@@ -24,6 +23,7 @@ StoredMark = tuple[int, str, str | None]  # pointer, fingerprint, and the meter'
 _CLEARED, _LOST = "event_log_cleared", "events_lost"
 # A log that was cleared can be back at the same pointer by the next poll. Only its contents tell.
 _RECHECK_SECONDS = 300
+_TRIES = 3  # then it waits for the next event, or that long
 # While this many wait for the broker, further events stay in the meter.
 _MOST_UNDELIVERED = 1000
 
@@ -42,6 +42,7 @@ class _Follower:
     polled: Value = None  # the pointer at the last look
     looked_at: float = -math.inf
     undelivered: int = 0
+    failures: int = 0  # in a row
 
 
 class EventWatch:
@@ -91,11 +92,13 @@ class EventWatch:
             return
         try:
             self._tell(follower, await follower.events.after(registers, mark), serial)
-        except Refused as refusal:
-            if follower.polled is None:
-                log.info("Meter %s refuses its event log with %s.", meter.id, refusal)
-        except FAILURES:
-            return  # the next poll tries again
+            follower.failures = 0
+        except FAILURES as failure:
+            follower.failures += 1
+            if follower.failures < _TRIES:
+                return  # the next poll tries again
+            if follower.failures == _TRIES:
+                log.info("Meter %s does not give its event log. %s", meter.id, registers.explain(failure)[1])
         follower.polled, follower.looked_at = pointer, time.monotonic()
 
     def _tell(self, follower: _Follower, news: News, serial: str | None) -> None:

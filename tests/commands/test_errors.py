@@ -248,3 +248,11 @@ def test_commands_that_wait_at_a_stop_are_answered_and_not_sent(site, subscriber
     assert running.bridge.stop() == 0
     results = [result for result in running.results("main", 11) if result["key"] != "nothing"]
     assert sum(result["error"] != "offline" for result in results) == len(running.lines["main"].writes) < 10
+
+
+@pytest.mark.parametrize("correction", [{"reversed": True}, {"ct_ratio": 20}])
+def test_a_corrected_counter_cannot_be_preset(site, correction):
+    running = site(main=(FakeMeter("ipd3100c"), correction))
+    result, frames = running.written("main", "active_energy_import", "5")
+    assert (result["error"], frames) == ("not_allowed", [])
+    assert "Remove them" in result["detail"]
