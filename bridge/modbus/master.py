@@ -37,7 +37,7 @@ class ModbusMaster:
         self.sampled_at = 0.0  # on the wall clock: when the meter began its last reply
         self.last_exchange: tuple[Request, bytes]  # the last that was answered, and its data
         self._is_tcp = link.port.kind is PortKind.MODBUS_TCP
-        self._transactions = itertools.cycle(range(1, 0x10000))
+        self._transactions = (n % 0xFFFF + 1 for n in itertools.count())  # cycle() would keep them all
         self._reads_since_echo = _ECHO_MEMORY
         self._overdue: tuple[Unit, bytes, float] | None = (
             None  # the last time-out: who, its reply's start, when
