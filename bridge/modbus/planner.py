@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from bridge.links.ports import Line
 from bridge.modbus.codec import read_request
@@ -68,6 +69,10 @@ class Block:
         return {key: decode(raw[index]) for key, index, decode in self._decoders}
 
 
+# Plans for different sets of groups mostly consist of the same requests.
+_BLOCKS: WeakValueDictionary[tuple[Cell, ...], Block] = WeakValueDictionary()
+
+
 class Plan(NamedTuple):
     blocks: tuple[Block, ...]  # those with the first keys first
     skipped: tuple[str, ...]
@@ -81,7 +86,7 @@ def wire_seconds(blocks: Iterable[Block], line: Line, gap: float) -> float:
     return sum(request_cost(line, gap) + block.request.reply_size - 2 for block in blocks) * line.character
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def plan(profile: Profile, keys: tuple[str, ...], limits: Limits) -> Plan:
     wanted = [profile.fields[key] for key in keys if key not in limits.refused]
     blocks: list[Block] = []
@@ -133,7 +138,8 @@ def _merge(cells: list[Cell], crossable: dict[tuple[int, int], int], limits: Lim
     blocks, end = [], len(cells)
     while end:
         start = best[end][1]
-        blocks.append(Block(cells[start:end]))
+        run = tuple(cells[start:end])
+        blocks.append(_BLOCKS.get(run) or _BLOCKS.setdefault(run, Block(run)))
         end = start
     return blocks[::-1]
 
