@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 
 from devices.telegrams import Layout
 from devices.vocabulary import Access, Meaning
@@ -167,13 +168,15 @@ class Profile:
     layout: Layout | None = None  # on M-Bus
     open_ended: bool = False  # the meter tells what keys it has, and has not done so yet
     bases: tuple[str, ...] = ()  # the profiles that it extends, the nearest first
+    file: Path | None = None  # where a user's own profile lies
     verified: str | None = None
     gap: float = 0  # seconds of extra silence before a request
     spare: frozenset[tuple[int, int]] = frozenset()  # by function and address: no row's, but harmless to read
 
     @property
     def lineage(self) -> tuple[str, ...]:
-        return self.name, *self.bases
+        """The built-in models that this one is, or extends."""
+        return self.bases if self.file else (self.name, *self.bases)
 
     @cached_property
     def groups(self) -> Mapping[str, tuple[str, ...]]:

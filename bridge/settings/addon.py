@@ -12,6 +12,7 @@ from bridge.settings.schema import MAX_VALUES, MqttSettings, SupervisedMqttSetti
 from devices.textfile import read_document
 
 NO_METERS = "no meters are set. Add one under Meters, on the add-on's Configuration tab."
+PROFILES_DIR = Path("/config")  # where the Supervisor mounts the add-on's config folder
 
 _log = logging.getLogger(__name__)
 
@@ -26,8 +27,20 @@ def put_options(given: Given, data_dir: Path) -> None:
     path = data_dir / "options.json"
     if os.path.lexists(path):
         given.has_options = True
+        options = read_document(path, MAX_VALUES).data
+        if isinstance(options, dict):
+            _prefer_custom_models(options.get("meters"))
+            if os.access(PROFILES_DIR, os.R_OK | os.X_OK):
+                options.setdefault("profiles_dir", str(PROFILES_DIR))
         # Its user sees a form, so a line number would not help.
-        given.put_tree((), read_document(path, MAX_VALUES).data, lambda _: f"the add-on's options ({path})")
+        given.put_tree((), options, lambda _: f"the add-on's options ({path})")
+
+
+def _prefer_custom_models(meters: object) -> None:
+    """The form's `model` is a list of the built-in ones, so a user's own has a field of its own."""
+    for meter in meters if isinstance(meters, list) else ():
+        if isinstance(meter, dict) and (custom := str(meter.pop("custom_model", None) or "").strip()):
+            meter["model"] = custom
 
 
 def supervised(mqtt: MqttSettings, url: str, token: SecretStr) -> SupervisedMqttSettings:

@@ -24,6 +24,7 @@ from bridge.settings.schema import (
 )
 from bridge.settings.servers import check_proxy, resolve_web
 from bridge.settings.zones import host_zone
+from devices.catalogue import Catalogue
 from devices.textfile import Document, FileError, read_document, read_text
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -39,17 +40,17 @@ def load_settings(
     config: str | None = None, env_file: str | None = None, environ: Mapping[str, str] | None = None
 ) -> Settings:
     """Raises UsageError with every mistake found. `environ` None is the process's environment."""
-    given = Given(Mistakes())
     environ = os.environ if environ is None else environ
-    try:
-        tz = _gather(given, config, env_file, environ)
-    except FileError as error:
-        raise UsageError(str(error)) from None
+    given, tz = _gather(config, env_file, environ)
     written = given.data.pop("meters", {})
     settings = _validate(Settings, given.data, (), given)
     assert settings
     mqtt = _resolve_mqtt(settings.mqtt, given)
-    entries = {name: _validate(MeterEntry, data, ("meters", name), given) for name, data in written.items()}
+    catalogue = Catalogue(settings.profiles_dir)
+    entries = {
+        name: _validate(MeterEntry, data, ("meters", name), given, catalogue)
+        for name, data in written.items()
+    }
     meters = resolve_meters({name: entry for name, entry in entries.items() if entry}, given)
     web = resolve_web(settings.web, given, in_addon=bool(addon.token(environ)))
     check_proxy(settings, meters, given)
@@ -67,8 +68,28 @@ def load_settings(
     return settings.model_copy(update=resolved)
 
 
-def _gather(given: Given, config: str | None, env_file: str | None, environ: Mapping[str, str]) -> str:
-    """Take each source in turn, and return the value of TZ."""
+def load_catalogue(config: str | None, env_file: str | None) -> Catalogue:
+    """For the commands that need the models and no other setting. Raises UsageError."""
+    given, _ = _gather(config, env_file, os.environ)
+    if ("profiles_dir",) not in given.mistakes.spoilt:
+        given.mistakes = Mistakes()
+    wanted = {name: value for name, value in given.data.items() if name == "profiles_dir"}
+    settings = _validate(Settings, wanted, (), given)
+    given.mistakes.raise_any()
+    assert settings
+    return Catalogue(settings.profiles_dir)
+
+
+def _gather(config: str | None, env_file: str | None, environ: Mapping[str, str]) -> tuple[Given, str]:
+    """What the sources give, and the value of TZ."""
+    given = Given(Mistakes())
+    try:
+        return given, _take_sources(given, config, env_file, environ)
+    except FileError as error:
+        raise UsageError(str(error)) from None
+
+
+def _take_sources(given: Given, config: str | None, env_file: str | None, environ: Mapping[str, str]) -> str:
     from_file = variables.from_file(Path(env_file), given.mistakes) if env_file else []
     from_environment = variables.from_environment(environ)
     last = {item.name.upper(): item.value for item in (*from_file, *from_environment) if item.value}
@@ -90,10 +111,12 @@ def _check_commented_passwords(document: Document, given: Given) -> None:
         given.mistakes.add(f"{document.path}, line {line}: # starts a comment. Put the password in quotes")
 
 
-def _validate(model: type[_Model], data: dict[str, Any], start: Key, given: Given) -> _Model | None:
+def _validate(
+    model: type[_Model], data: dict[str, Any], start: Key, given: Given, catalogue: Catalogue | None = None
+) -> _Model | None:
     """Report and drop each bad value, so that the rest can still be checked. None: a required one is bad."""
     try:
-        return model(**data)
+        return model.model_validate(data, context=catalogue)
     except ValidationError as failure:
         errors = failure.errors(include_url=False, include_input=False)
     for error in errors:
@@ -107,7 +130,7 @@ def _validate(model: type[_Model], data: dict[str, Any], start: Key, given: Give
         given.report(key, error["msg"].removeprefix("Value error, "))
         (data[inner[0]] if len(inner) > 1 else data).pop(inner[-1])
     is_complete = all(name in data for name, field in model.model_fields.items() if field.is_required())
-    return model(**data) if is_complete else None
+    return model.model_validate(data, context=catalogue) if is_complete else None
 
 
 def _resolve_mqtt(mqtt: MqttSettings, given: Given) -> MqttSettings:

@@ -134,6 +134,7 @@ class Settings(BaseSettings):
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     timezone: Zone = setting(UTC, "The zone that the meters' clocks show: `Europe/Madrid`.", "the host's")
     data_dir: v.Directory = setting(Path(), "Where the bridge keeps its state.", "the user's state directory")
+    profiles_dir: v.Folder | None = setting(None, "The folder of your own meter profiles.")
     log_level: v.LogLevel = setting("info", "`debug`, `info`, `warning`, `error` or `critical`.")
     supervisor_url: v.Url = setting("http://supervisor", "Where the add-on asks for the broker.")
     counter_confirm: v.Seconds = setting(120.0, "Seconds a counter's fall or jump must last to be believed.")

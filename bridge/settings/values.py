@@ -11,12 +11,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import PlainValidator, SecretStr
+from pydantic import PlainValidator, SecretStr, ValidationInfo
 
 from bridge.data_dir import absolute_path
 from bridge.links.ports import Port, parse_port
 from bridge.settings.mistakes import suggestion
-from devices.catalogue import find_profile
+from devices.catalogue import Catalogue
 from devices.profile import Profile
 from devices.vocabulary import GROUP_SECONDS, Access
 
@@ -171,6 +171,18 @@ def _file(text: str) -> Path:
     return path
 
 
+def _folder(text: str) -> Path:
+    path = _path(text)
+    if not os.access(path, os.R_OK | os.X_OK) or not path.is_dir():
+        raise ValueError("names no folder that can be read. Check the path and its permissions")
+    return path
+
+
+def _model(value: Any, info: ValidationInfo) -> Profile:
+    catalogue: Catalogue = info.context or Catalogue()
+    return catalogue.find(_exact_text(value).strip())
+
+
 def _groups(value: Any) -> tuple[tuple[str, float | None], ...]:
     items: list[str] = []
     for item in value if isinstance(value, list) else [value]:
@@ -207,9 +219,10 @@ TcpPort = Annotated[int, whole(1, 65535)]
 Url = Annotated[str, parsed(_url)]
 Topic = Annotated[str, parsed(_topic)]
 Directory = Annotated[Path, parsed(_path)]
+Folder = Annotated[Path, parsed(_folder)]  # one that exists
 File = Annotated[Path, parsed(_file)]
 LogLevel = Annotated[str, parsed(lambda text: _choice(text, _LEVELS))]
-Model = Annotated[Profile, parsed(find_profile)]
+Model = Annotated[Profile, PlainValidator(_model)]
 BusPort = Annotated[Port, parsed(parse_port)]
 Address = Annotated[int, whole(0, 255)]
 Baud = Annotated[int, whole(300, 1_000_000)]
