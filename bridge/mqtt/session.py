@@ -227,6 +227,8 @@ class Session:
         self._check(info.rc)
         if message.qos and not self.ended.done():
             self._unconfirmed.append((info, message))
+        if isinstance(message.payload, str):
+            self._current = None  # or the end of the session would put it back, even once confirmed
         return True
 
     def _check(self, code: MQTTErrorCode) -> None:
@@ -242,7 +244,8 @@ class Session:
             return
         if self._outbox:
             self._note_confirmations()
-            unsure = [message for info, message in self._unconfirmed if not info.is_published()]
+            # One that was confirmed out of turn goes again too: its sender has not been told.
+            unsure = [message for _, message in self._unconfirmed]
             if self._current and not (unsure and unsure[-1] is self._current[0]):
                 unsure.append(self._current[0])
             self._outbox.put_back(unsure)
