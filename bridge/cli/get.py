@@ -70,19 +70,20 @@ async def _print_log(settings: Settings, meter: MeterSettings, args: argparse.Na
     async with lone_desk(settings, meter) as (desk, _):
         download = desk.download(meter.id, args.name, args.since, args.limit)
         records = _with_progress(download, args.name)
-        if args.csv:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(newline="")  # or Windows doubles the carriage returns
-            async for line in csv_lines(records, args.decimal_comma):
-                sys.stdout.write(line)
-        else:
-            await (_print_json if args.json else _print_table)(records)
+        try:
+            if args.csv:
+                await _print_csv(records, args.decimal_comma)
+            else:
+                await (_print_json if args.json else _print_table)(records)
+        except asyncio.CancelledError:
+            print(f"meter2mqtt: {download.broken_off('offline', 'It was interrupted.')}", file=sys.stderr)
+            raise
     for note in download.notes + ([] if download.count else ["There are no records"]):
         print(f"{note}.", file=sys.stderr)
 
 
 async def _with_progress(download: Download, name: str) -> Records:
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     # On one terminal, the records are printed above the bar. Redirected, they must not go through it.
     with Progress(
@@ -96,6 +97,15 @@ async def _with_progress(download: Download, name: str) -> Records:
         async for record in download.records():
             progress.update(bar, total=download.expected, advance=1)
             yield record
+
+
+async def _print_csv(records: Records, decimal_comma: bool) -> None:
+    on_a_terminal = sys.stdout.isatty()
+    if isinstance(sys.stdout, io.TextIOWrapper) and not on_a_terminal:
+        sys.stdout.reconfigure(newline="")  # or Windows doubles the carriage returns
+    async for line in csv_lines(records, decimal_comma):
+        # Above the progress bar, a carriage return would wipe its line.
+        sys.stdout.write(line.replace("\r", "") if on_a_terminal else line)
 
 
 async def _print_json(records: Records) -> None:

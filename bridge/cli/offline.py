@@ -20,9 +20,11 @@ async def lone_desk(settings: Settings, meter: MeterSettings) -> AsyncIterator[t
     # Its neighbours are there so that their addresses are known. The bus never runs, so none is polled.
     neighbours = next(meters for meters in settings.buses.values() if meter in meters)
     bus = build_bus(settings, neighbours, {})
+    desk = Desk([bus], settings.zone, are_polled=False)
     try:
-        yield Desk([bus], settings.zone, are_polled=False), bus
+        yield desk, bus
     finally:
+        await desk.close()  # after Ctrl-C, this logs how far a write got
         await bus.link.close()
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from functools import partial
 from typing import Any, Literal
@@ -111,11 +111,6 @@ class Desk:
             raise self._offline(meter)
         return Download(self._registers(meter), name, *query)
 
-    def records(
-        self, meter_id: str, name: str, since: object = None, limit: object = None
-    ) -> AsyncIterator[dict[str, Any]]:
-        return self.download(meter_id, name, since, limit).records()
-
     async def close(self) -> None:
         """Let the write under way finish. Those that wait are answered, and never sent."""
         self._closed = True
@@ -146,7 +141,7 @@ class Desk:
             future = self._admit(meter)
             write = partial(self._write, meter, bus, field, value, source, future)
             # It must not overtake a document: it may be the switch to the schedule that is being written.
-            self._jobs.after(meter.id, partial(bus.run_next, write))
+            self._jobs.after_writes(meter.id, partial(bus.run_next, write))
             return future
 
         return self._once(meter, key, payload, value, begin)
@@ -180,7 +175,9 @@ class Desk:
     ) -> "asyncio.Future[Outcome]":
         future = self._admit(meter)
         transfer = Transfer(self._registers(meter), name, memory_of(meter.driver.profile).documents[name])
-        self._jobs.start(meter.id, partial(transfer.run, wanted), transfer.broken_off, future)
+        self._jobs.start(
+            meter.id, partial(transfer.run, wanted), transfer.broken_off, future, writes=bool(wanted)
+        )
         return future
 
     def _get_log(self, meter: Meter, name: str, payload: Payload, sink: Sink) -> "asyncio.Future[Outcome]":
@@ -246,12 +243,7 @@ class Desk:
         except CommandError as failure:
             outcome = Outcome.of(failure)
         finally:
-            shown = (
-                ""
-                if field.form is Form.ACTION
-                else f" to {spelled(value) if field.published else '(hidden)'}"
-            )
-            _log_write(meter, field.key + shown, source, outcome)
+            _log_write(meter, _told(field, value), source, outcome)
             future.set_result(outcome)
 
     def _offline(self, meter: Meter) -> CommandError:
@@ -280,6 +272,13 @@ class Desk:
             log.warning("Meter %s: %s, from %s: %s. %s", known, command, source, failure.code, failure.detail)
         elif count == _REFUSALS_LOGGED_A_MINUTE:
             log.warning("More commands are being refused. For a minute, only their results say so.")
+
+
+def _told(field: Field, value: Value) -> str:
+    if field.form is Form.ACTION:
+        return field.key
+    shown = "never" if value is None else spelled(value)
+    return f"{field.key} to {shown if field.published else '(hidden)'}"
 
 
 def _log_write(meter: Meter, what: str, source: str, outcome: Outcome) -> None:

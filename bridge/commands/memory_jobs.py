@@ -20,6 +20,7 @@ class Jobs:
 
     def __init__(self) -> None:
         self._last: dict[Hashable, asyncio.Future[Outcome]] = {}
+        self._last_write: dict[Hashable, asyncio.Future[Outcome]] = {}
         self._tasks: set[asyncio.Task[Outcome]] = set()
 
     def start(
@@ -28,8 +29,11 @@ class Jobs:
         work: Callable[[], Awaitable[Outcome]],
         broken_off: Callable[[Code, str], CommandError],
         result: "asyncio.Future[Outcome]",
+        writes: bool = False,
     ) -> None:
         before, self._last[lane] = self._last.get(lane), result
+        if writes:
+            self._last_write[lane] = result
 
         async def run() -> Outcome:
             if before:
@@ -38,8 +42,9 @@ class Jobs:
 
         def end(task: "asyncio.Task[Outcome]") -> None:
             self._tasks.discard(task)
-            if self._last.get(lane) is result:
-                del self._last[lane]
+            for last in (self._last, self._last_write):
+                if last.get(lane) is result:
+                    del last[lane]
             failure = (
                 broken_off("offline", "The bridge is stopping.") if task.cancelled() else task.exception()
             )
@@ -51,8 +56,8 @@ class Jobs:
         self._tasks.add(task := asyncio.create_task(run()))
         task.add_done_callback(end)
 
-    def after(self, lane: Hashable, action: Callable[[], None]) -> None:
-        if last := self._last.get(lane):
+    def after_writes(self, lane: Hashable, action: Callable[[], None]) -> None:
+        if last := self._last_write.get(lane):
             last.add_done_callback(lambda _: action())
         else:
             action()

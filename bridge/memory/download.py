@@ -1,5 +1,6 @@
 """One download of a log: its records as they are published, and how far it got."""
 
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from datetime import datetime, tzinfo
 from typing import Any
@@ -9,6 +10,8 @@ from bridge.memory.registers import FAILURES, GapRegisters
 from devices.memory import Query, Record, memory_of
 
 Sink = Callable[[dict[str, Any]], Awaitable[None]]  # it holds the download back by taking its time
+
+_JUST_NOW_SECONDS = 600
 
 
 class Download:
@@ -30,12 +33,12 @@ class Download:
             selection = await memory_of(profile).logs[self._name](self._registers, profile, query)
             self.expected, self.notes = selection.count, selection.notes
             async for record in selection.records:
-                time = zoned(record, zone, instant)
-                instant = time.timestamp() if time else instant
-                if not (since and time and time.timestamp() < since.timestamp()):
+                stamp = zoned(record, zone, time.time(), instant)
+                instant = stamp.timestamp() if stamp else instant
+                if not (since and stamp and stamp.timestamp() < since.timestamp()):
                     values = self._meter.corrected(self._without_absent(record))
-                    yield values | {"time": iso(time)}
-                    self.count, self._last_time = self.count + 1, iso(time)
+                    yield values | {"time": iso(stamp)}
+                    self.count, self._last_time = self.count + 1, iso(stamp)
         except FAILURES as failure:
             raise self.broken_off(*self._registers.explain(failure)) from None
 
@@ -53,17 +56,18 @@ class Download:
         return record | dict.fromkeys(self._meter.readings.interpreter.absent.intersection(record))
 
 
-def zoned(record: Record, zone: tzinfo, after: float | None = None) -> datetime | None:
-    """A wall time that happens twice is the first, unless the record before it was already later."""
+def zoned(record: Record, zone: tzinfo, now: float, after: float | None = None) -> datetime | None:
+    """A wall time that happens twice is the first, unless now or the record before says otherwise."""
     wall = record["time"]
     if not isinstance(wall, datetime):
         return None
     first, second = wall.replace(tzinfo=zone), wall.replace(tzinfo=zone, fold=1)
-    return second if after and first.timestamp() <= after < second.timestamp() else first
+    has_gone_back = after and first.timestamp() <= after < second.timestamp()
+    return second if has_gone_back or abs(now - second.timestamp()) < _JUST_NOW_SECONDS else first
 
 
-def iso(time: datetime | None) -> str | None:
-    return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds") if time else None
+def iso(stamp: datetime | None) -> str | None:
+    return stamp.isoformat(timespec="milliseconds" if stamp.microsecond else "seconds") if stamp else None
 
 
 def _earliest_wall_time(since: datetime, zone: tzinfo) -> datetime:

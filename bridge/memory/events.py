@@ -111,7 +111,7 @@ class EventWatch:
             last_lost = news.mark.pointer - len(news.events)
             messages.append((_LOST, {"count": news.lost}, Mark(last_lost, "")))
         for record, mark in news.events:
-            details = record | {"time": iso(zoned(record, meter.zone))}
+            details = record | {"time": iso(zoned(record, meter.zone, time.time()))}
             messages.append((str(record["event_type"]), details, mark))
         for event_type, details, mark in messages:
             follower.undelivered += 1

@@ -29,9 +29,9 @@ _EARLIER_DAYS = 60  # so that no tariff's counter starts at 0
 _TRIP_RESET = 365 * DAY
 
 
-def time_of_day_plan(tariffs: int, shift: int = 0) -> Plan:
+def time_of_day_plan(tariffs: int) -> Plan:
     starts = (max(hour for hour in _TIME_OF_DAY if hour * 3600 <= slot * SLOT) for slot in range(SLOTS))
-    return bytes((_TIME_OF_DAY[hour] - 1 + shift) % tariffs + 1 for hour in starts)
+    return bytes((_TIME_OF_DAY[hour] - 1) % tariffs + 1 for hour in starts)
 
 
 def integral(site: Site, what: Measurand, time: float, plan: Plan = b"", tariff: int | None = None) -> float:

@@ -1,5 +1,7 @@
 import asyncio
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -7,6 +9,7 @@ from bridge.cli.offline import lone_desk, result_of
 from bridge.settings import load_settings
 from tests.commands.conftest import site  # noqa: F401
 from tests.support.line import FakeLine
+from tests.support.process import clean_environment
 
 
 class Direct:
@@ -21,6 +24,12 @@ class Direct:
 
     def send(self, verb, key, payload):
         return asyncio.run(result_of(self._settings, self._meter, verb, key, json.dumps(payload).encode()))
+
+    def spawn(self, *words, output=subprocess.PIPE):
+        """The command line, still running."""
+        command = [sys.executable, "-m", "bridge", *words, "--config", self.file]
+        environment = clean_environment({"TERM": "xterm", "COLUMNS": 60})
+        return subprocess.Popen(command, env=environment, stdout=output, stderr=output, encoding="utf-8")
 
     def records(self, name, **query):
         async def fetch():

@@ -114,6 +114,15 @@ def test_home_assistant_gets_an_event_once(site, subscriber, home_assistant):
         subscriber.wait("meter2mqtt/main/state/status", since=subscriber.mark())
         home_assistant.wait_state("sensor.main_voltage_l1")
         assert home_assistant.wait_state("event.main_event")["state"] == fired["state"]  # when it fired
+
+    # One that comes while the bridge is down fires when it is back.
+    assert running.bridge.stop() == 0
+    home_assistant.wait_state("event.main_event", "unavailable")
+    meter.log(POWER_OFF)
+    running.bridge.start()
+    late = home_assistant.wait_state("event.main_event", lambda state: state != fired["state"])
+    assert (late["attributes"]["event_type"], late["attributes"]["sequence"]) == ("power_off", 5)
+
     meter.clear_events()
-    home_assistant.wait_state("event.main_event", lambda state: state != fired["state"])
-    assert told(subscriber, 2) == [4, "event_log_cleared"]
+    home_assistant.wait_state("event.main_event", lambda state: state != late["state"])
+    assert told(subscriber, 3) == [4, 5, "event_log_cleared"]

@@ -1,13 +1,18 @@
 """The three logs, against registers laid out from the manual."""
 
+import contextlib
 import csv
 import json
+import os
+import signal
 import struct
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from bridge.commands.results import CommandError
+from bridge.memory.download import zoned
 from devices.ipd3100c.recorder import PARAMETERS
 from tests.memory.ipd import Ipd, iso, stamp
 from tests.support.line import FakeMeter
@@ -78,6 +83,20 @@ def test_the_hour_that_happens_twice(direct):
     times = [record["time"][11:] for record in main.records("recorder_log", since="2026-10-25T02:30+02:00")]
     assert times[:4] == ["02:40:00+02:00", "02:00:00+01:00", "02:20:00+01:00", "02:40:00+01:00"]
     assert main.records("recorder_log", since="2026-10-25T02:10+01:00")[0]["time"][11:] == "02:20:00+01:00"
+
+
+@pytest.mark.parametrize(
+    ("now", "offset"), [("00:30:05", "+0200"), ("01:00:00", "+0200"), ("01:30:05", "+0100")]
+)
+def test_a_new_event_in_that_hour_has_the_offset_in_force(now, offset):
+    now = datetime.fromisoformat(f"2026-10-25T{now}Z").timestamp()
+    assert f"{zoned({'time': datetime(2026, 10, 25, 2, 30)}, ZoneInfo('Europe/Madrid'), now):%z}" == offset
+
+
+def test_a_download_outlasts_lost_replies(direct):
+    main = direct(Ipd(45, depth=40), timeout=0.1)
+    main.line.fault = lambda request, reply: [reply if len(main.line.requests) % 13 else None]
+    assert numbers(main.records("recorder_log")) == list(range(6, 46))
 
 
 def test_every_parameter_of_appendix_a_decodes(direct):
@@ -218,3 +237,36 @@ def test_get_prints_json_and_csv(direct):
     assert get("recorder_log", "--csv", "--decimal-comma").stdout.endswith("00:30:00;5,5;0,03;3,5\n")
     for words in (["recorder"], ["tou_1", "--csv"], ["recorder_log", "--since", "soon"]):
         assert get(*words).returncode == 2
+
+
+def test_on_a_terminal_the_records_stay_whole_above_the_bar(direct):
+    main, (screen, terminal) = direct(Ipd(3)), os.openpty()
+    process, shown = main.spawn("get", "main", "recorder_log", "--csv", output=terminal), b""
+    os.close(terminal)
+    with contextlib.suppress(OSError), os.fdopen(screen, "rb", buffering=0) as file:
+        while piece := file.read(4096):
+            shown += piece
+    assert process.wait() == 0
+    assert b"3/3" in shown
+    for line in cli("get", "main", "recorder_log", "--csv", "--config", main.file).stdout.splitlines():
+        assert f"{line}\r\n".encode() in shown
+
+
+def test_ctrl_c_leaves_valid_json_and_says_how_far_it_got(direct):
+    meter = Ipd(28400)
+    meter.on_page = lambda number: number == 20 and process.send_signal(signal.SIGINT)
+    process = direct(meter).spawn("get", "main", "recorder_log", "--json")
+    output, errors = process.communicate(timeout=30)
+    count = len(records := json.loads(output))
+    assert numbers(records) == list(range(1, count + 1))
+    assert f"after {count} of 28400 records, at {iso(count)}" in errors
+    assert process.returncode == 130
+
+
+def test_a_profile_that_extends_the_model_keeps_its_logs(direct, tmp_path):
+    (tmp_path / "profiles").mkdir()
+    (tmp_path / "profiles" / "mine.yaml").write_text("format_version: 1\nextends: ipd3100c\n")
+    main = direct(Ipd(3))
+    variables = {"METER2MQTT_PROFILES_DIR": tmp_path / "profiles", "METER2MQTT_METERS__MAIN__MODEL": "mine"}
+    done = cli("get", "main", "recorder_log", "--json", "--config", main.file, env=variables)
+    assert numbers(json.loads(done.stdout)) == [1, 2, 3]

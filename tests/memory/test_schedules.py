@@ -2,6 +2,8 @@
 
 import json
 import re
+import shlex
+import signal
 from datetime import date
 
 import pytest
@@ -26,8 +28,10 @@ LARGEST = {
 }
 
 
-def documented_schedule():
-    return re.search(r"```yaml\n(.*?)```", (ROOT / "docs/meters/ipd3100c.md").read_text("utf-8"), re.S)[1]
+def documented(language):
+    return re.search(f"```{language}\n(.*?)```", (ROOT / "docs/meters/ipd3100c.md").read_text("utf-8"), re.S)[
+        1
+    ]
 
 
 @st.composite
@@ -160,16 +164,46 @@ def test_polls_go_on_during_a_write_and_the_next_command_waits(site):
     assert set(addresses[last + 1 :]) <= {0}
 
 
-def test_set_takes_the_documented_file_and_what_get_prints(direct, tmp_path):
-    main, file = direct(Ipd()), tmp_path / "schedule.yaml"
+def test_reading_one_holds_up_no_command(site):
+    running = site(main=Ipd())
+    running.lines["main"].fault = lambda request, reply: [0.1 * (request.address > 8000), reply]
+    running.subscriber.publish("meter2mqtt/main/get/tou_2", {})
+    running.subscriber.publish("meter2mqtt/main/set/reset_extremes", "PRESS")
+    assert [it["key"] for it in running.results("main", 2)] == ["reset_extremes", "tou_2"]
+
+
+def test_ctrl_c_midway_says_that_it_is_partly_written(direct):
+    meter = Ipd()
+    main = direct(meter, timeout=5)
+
+    def interrupt(request):
+        meter.dead = True
+        process.send_signal(signal.SIGINT)
+
+    meter.on_write = interrupt
+    process = main.spawn("set", "main", "tou_1", json.dumps(SCHEDULE))
+    assert "tou_1 may be partly written" in process.communicate(timeout=30)[1]
+    assert process.returncode == 130
+
+
+def test_the_documented_tariff_is_set_as_documented_and_what_get_prints_can_be_set(direct, tmp_path):
+    meter = Ipd()
+    meter.put(3, 7005, bytes(2))
+    meter.put(3, 7009, bytes(14))
+    meter.on_write = lambda it: meter.put(3, 7005, b"\0\1") if it.address == 7008 else meter.store(it)
+    main = direct(meter)
 
     def run(*words):
-        return cli(*words, "--config", main.file)
+        return cli(*words, "--config", main.file, cwd=tmp_path)
 
-    file.write_text(documented_schedule(), "utf-8")
-    written = json.loads(run("set", "main", "tou_1", f"@{file}", "--json").stdout)["value"]
-    assert written["profiles"]["1"]["10:00"] == "T1"
-    file.write_text(run("get", "main", "tou_1").stdout)
-    assert run("set", "main", "tou_2", f"@{file}").returncode == 0
+    (tmp_path / "2.0td.yaml").write_text(documented("yaml"), "utf-8")
+    for line in documented("sh").splitlines():
+        assert run(*shlex.split(line, comments=True)[1:]).returncode == 0
+    assert meter.hex(8200, 13) == "0000 0002 0800 0001 0a00 0000 0e00 0001 1200 0000 1600 0001 ffff"
+    assert meter.hex(7009, 7) == "0001 0000 0000 0000 0000 0000 0001"
+    assert meter.hex(7005, 1) == "0001"
+
+    (tmp_path / "copy.yaml").write_text(run("get", "main", "tou_2").stdout)
+    written = json.loads(run("set", "main", "tou_1", "@copy.yaml", "--json").stdout)["value"]
     assert json.loads(run("get", "main", "tou_2", "--json").stdout) == written
-    assert run("set", "main", "tou_2", f"@{tmp_path / 'none'}").returncode == 2
+    assert run("set", "main", "tou_2", "@none.yaml").returncode == 2

@@ -11,7 +11,7 @@ from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.modbus import answer
 from devices.catalogue import find_profile
 from devices.memory import Query, memory_of
-from tests.memory.test_schedules import documented_schedule
+from tests.memory.test_schedules import documented
 
 PROFILE = find_profile("ipd3100c")
 MEMORY = memory_of(PROFILE)
@@ -56,7 +56,7 @@ class Bench:
 
 def test_it_follows_the_documented_tariff_from_the_switch_time_on():
     bench, schedule = Bench(), MEMORY.documents["tou_2"]
-    wanted = schedule.checked(yaml.safe_load(documented_schedule()))
+    wanted = schedule.checked(yaml.safe_load(documented("yaml")))
     for address, data in schedule.writes(wanted, asyncio.run(schedule.read(bench))):
         assert bench.write(address, data) == 16
     assert bench.write(8202, bytes((8, 10))) == 0x90
