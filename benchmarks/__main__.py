@@ -7,11 +7,11 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks import scenarios
+from benchmarks import download, scenarios
 from benchmarks.rig import Rig, machine
 
-ON_A_LINE = ("four_meters", "one_dead", "commands", "all_groups", "three_meters")
-ALONE = ("scale",)
+ON_A_LINE = ("four_meters", "one_dead", "commands", "all_groups", "three_meters", "download_on_a_line")
+ALONE = ("scale", "download_memory")
 WITH_PEERS = ("four_meters", "one_dead")
 
 
@@ -32,7 +32,7 @@ def main():
 
     def runs_of(names):
         for name in (name for name in names if name in args.names or not args.names):
-            scenario = getattr(scenarios, name)
+            scenario = getattr(download if name.startswith("download") else scenarios, name)
             one_run = (
                 [partial(scenario, it, args.modpoll) for it in programs] if name in WITH_PEERS else [scenario]
             )
