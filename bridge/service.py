@@ -34,7 +34,12 @@ async def run_bridge(settings: Settings, stop: asyncio.Event) -> None:
     """Until `stop` is set. If a part dies of a bug, the bridge goes offline and that is raised."""
     store = Store(settings.data_dir)
     with contextlib.closing(store):
-        await _Service(settings, store, await in_thread(store.open)).run(stop)
+        # A dead disk can hold the opening up for ever.
+        opening, stopping = asyncio.create_task(in_thread(store.open)), asyncio.create_task(stop.wait())
+        await asyncio.wait([opening, stopping], return_when=asyncio.FIRST_COMPLETED)
+        await _cancel(opening, stopping)
+        if not opening.cancelled():
+            await _Service(settings, store, opening.result()).run(stop)
 
 
 class _Service:

@@ -1,6 +1,7 @@
 """The disk, the clock and the process let the bridge down."""
 
 import json
+import os
 import shutil
 import time
 
@@ -99,6 +100,13 @@ def test_a_data_dir_that_cannot_be_made_stops_nothing(start, subscriber, tmp_pat
     running = start()
     running.wait_log("Cannot save .*Publishing goes on")
     wait_reading(subscriber, "main", 4000, subscriber.mark())
+    assert running.stop() == 0
+
+
+def test_it_stops_while_the_disk_hangs(start, state_file):
+    os.mkfifo(state_file)  # opening it waits for a writer
+    running = start()
+    wait_for(state_file.with_name("lock").exists)
     assert running.stop() == 0
 
 
