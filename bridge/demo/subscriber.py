@@ -10,6 +10,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from bridge.errors import UserError
+from bridge.mqtt.credentials import set_credentials
 from bridge.settings import MqttSettings
 
 _PATIENCE = 5  # seconds
@@ -62,11 +63,7 @@ class Subscriber:
 
     def _open(self) -> None:
         mqtt, client = self._mqtt, self._client
-        if mqtt.username:
-            client.username_pw_set(mqtt.username, mqtt.password.get_secret_value() if mqtt.password else None)
-        if mqtt.tls:
-            ca, cert, key = (str(it) if it else None for it in (mqtt.ca_file, mqtt.cert_file, mqtt.key_file))
-            client.tls_set(ca, cert, key, keyfile_password="")  # never a prompt
+        set_credentials(client, mqtt)
         client.connect(mqtt.host, mqtt.port)
         client.loop_start()
 

@@ -14,6 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from bridge.mqtt.credentials import set_credentials
 from bridge.mqtt.outbox import Message, Outbox
 from bridge.settings import MqttSettings
 from bridge.threads import in_thread
@@ -48,10 +49,6 @@ class Session:
         client = self._client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
         client.will_set(*will, qos=1, retain=True)
         client.max_inflight_messages_set(0)
-        if settings.username:
-            client.username_pw_set(
-                settings.username, settings.password.get_secret_value() if settings.password else None
-            )
 
     async def connect(self) -> None:
         where = f"the broker at {self._settings.host}:{self._settings.port}"
@@ -107,11 +104,7 @@ class Session:
     def _open_socket(self, where: str) -> None:
         settings, client = self._settings, self._client
         try:
-            if settings.tls:
-                context = ssl.create_default_context(cafile=settings.ca_file)
-                if settings.cert_file:
-                    context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-                client.tls_set_context(context)
+            set_credentials(client, settings)
         except OSError as error:
             raise BrokerError(
                 f"Cannot use the TLS files ({error.strerror}). Check that mqtt.ca_file, cert_file and "
