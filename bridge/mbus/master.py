@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from bridge.links.link import Link
 from bridge.mbus.codec import (
@@ -50,6 +51,7 @@ class Station:
     traffic: Traffic = field(default_factory=Traffic)
     ids: set[str] = field(default_factory=set)  # that its replies may bear; empty until the first
     in_step: bool = False  # if not, what it last heard is unknown, and it must be reset
+    upsets: int = 0  # the bus's, at its last reset
     bit: bool = True  # the next frame's frame-count bit
     request_bit: bool | None = None  # the last request's, since the reset
     last_reply: Reply | None = None
@@ -65,6 +67,17 @@ class Station:
         return min(stretch * max(standard, 2 * self.slowest), _LONGEST_TIMEOUT)
 
 
+@dataclass(slots=True)
+class _Wires:
+    """What holds for a whole bus, whichever master is using it."""
+
+    selected: Station | None = None
+    upsets: int = 0
+
+
+_WIRES: WeakKeyDictionary[Link, _Wires] = WeakKeyDictionary()
+
+
 class MBusMaster:
     """Every call raises NoReply, or LinkDown."""
 
@@ -72,20 +85,26 @@ class MBusMaster:
         self.link = link
         self.sampled_at = 0.0  # on the wall clock: when the meter began the first frame of its last reply
         self._began_at = 0.0
-        self._selected: Station | None = None
+        self._wires = _WIRES.setdefault(link, _Wires())
+
+    def upset(self) -> None:
+        """What is sent next may reach any meter, so each must be reset and selected before its next use."""
+        self._wires.upsets += 1
 
     async def reset(self, station: Station, tries: int = TRIES) -> None:
         """Start the meter's frame count, and with it a reply of several frames, from the beginning."""
         station.in_step = False
         if station.contact.secondary:
-            await self._select(station, tries)
+            await self.select(station, tries)
         await self._exchange(station, ShortFrame(Control.SND_NKE, station.contact.address), _ack, tries)
         if station.contact.secondary:
-            await self._select(station, TRIES)  # the reset deselected it
+            await self.select(station, TRIES)  # the reset deselected it
         station.in_step, station.bit, station.request_bit = True, True, None
+        station.upsets = self._wires.upsets
 
     async def reach(self, station: Station) -> None:
-        if not station.in_step or (station.contact.secondary and self._selected is not station):
+        is_deselected = station.contact.secondary and self._wires.selected is not station
+        if not station.in_step or is_deselected or station.upsets != self._wires.upsets:
             await self.reset(station)
 
     async def send(self, station: Station, ci: int, data: bytes, tries: int) -> None:
@@ -104,6 +123,15 @@ class MBusMaster:
         self.sampled_at = self._began_at
         return reply
 
+    async def peek(self, station: Station) -> LongFrame:
+        """One try for a frame from whoever answers, whether or not its records can be read."""
+        frame = ShortFrame(_counted(Control.REQ_UD2, station), station.contact.address)
+        station.bit = not station.bit
+        reply = await self._exchange(station, frame, _any_reply, 1)
+        if _LONG_START.search(self.link.buffer.replace(bytes(reply), b"")):
+            raise BadReply(MBusError(Cause.ANOTHER_METER, "more than one meter answers"))
+        return reply
+
     async def follow(self, station: Station, first: Reply, records: int | None = None) -> list[Reply]:
         """`first` and the frames after it. Unless `records` are due, a meter that starts over has ended."""
         replies, sampled_at = [first], self.sampled_at
@@ -117,11 +145,11 @@ class MBusMaster:
         self.sampled_at = sampled_at
         return replies
 
-    async def _select(self, station: Station, tries: int) -> None:
-        identity, self._selected = encode_identity(station.contact.secondary or ""), None
+    async def select(self, station: Station, tries: int) -> None:
+        identity, self._wires.selected = encode_identity(station.contact.secondary or ""), None
         frame = LongFrame(Control.SND_UD, station.contact.address, CI.SELECT, identity)
         await self._exchange(station, frame, _ack, tries)
-        self._selected = station
+        self._wires.selected = station
 
     async def _exchange(
         self, station: Station, frame: Frame, accept: Callable[[Frame], _T | None], tries: int
@@ -182,6 +210,10 @@ def _counted(control: Control, station: Station) -> int:
 
 def _ack(frame: Frame) -> Ack | None:
     return frame if isinstance(frame, Ack) else None
+
+
+def _any_reply(frame: Frame) -> LongFrame | None:
+    return frame if isinstance(frame, LongFrame) and frame.is_reply else None
 
 
 def _reply(station: Station, frame: Frame) -> Reply | None:

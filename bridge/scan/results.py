@@ -1,7 +1,7 @@
 """What a scan tells while it runs, and the settings that its finds make. No I/O."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import yaml
 
@@ -15,6 +15,7 @@ class Progress:
     doing: str
     fraction: float
     seconds_left: float
+    is_long_shot: bool = False  # the likely settings have been tried
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,11 +26,16 @@ class Find:
     secondary_address: str | None = None  # given only where `address` is None
     line: Line | None = None  # None where the port answers alike at any
     candidates: tuple[str, ...] = ()  # what an unknown meter may be
-    note: str = field(default="", compare=False)
+    note: str = ""
+    factory: Line | None = None  # its model's
 
     @property
     def place(self) -> str:
-        return f"secondary address {self.secondary_address}" if self.address is None else f"address {self.address}"
+        return (
+            f"secondary address {self.secondary_address}"
+            if self.address is None
+            else f"address {self.address}"
+        )
 
     def __str__(self) -> str:
         what = self.model or "unknown meter"
@@ -44,7 +50,10 @@ Document = dict[str, dict[str, dict[str, str | int | None]]]
 def as_document(port: Port, finds: Iterable[Find], taken: Iterable[str] = ()) -> Document:
     """Valid settings, but for a `model` that is None. No meter gets an id that is `taken`."""
     meters: dict[str, dict[str, str | int | None]] = {}
-    taken = set(taken)
+    finds, taken = list(finds), set(taken)
+    # Meters on one local port must agree on a line, even where any would do.
+    usual = list(dict.fromkeys(find.factory for find in finds if find.factory))
+    shared = usual[0] if port.is_local and len(usual) > 1 else None
     for find in finds:
         name = f"meter_{(find.secondary_address or str(find.address)).lower()}"
         while name in meters or name in taken:
@@ -54,8 +63,8 @@ def as_document(port: Port, finds: Iterable[Find], taken: Iterable[str] = ()) ->
             meter["secondary_address"] = find.secondary_address
         else:
             meter["address"] = find.address
-        if find.line:
-            meter |= {"baud": find.line.baud, "format": find.line.format}
+        if line := find.line or shared:
+            meter |= {"baud": line.baud, "format": line.format}
     return {"meters": meters}
 
 

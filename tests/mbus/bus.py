@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,9 +79,10 @@ class Slave:
 
     def answer(self, request):
         if request.address == 253 and request.data[:1] == b"\x52":
-            self.selected = request.data[1:] == bytes.fromhex(self.id)[::-1] + b"\xff" * 4
+            mask = request.data[4:0:-1].hex().upper().replace("F", ".")
+            self.selected = bool(re.fullmatch(mask, self.id.upper())) and request.data[5:] == b"\xff" * 4
             return ACK if self.selected else None
-        if self.dead or not (request.address == self.address or (request.address == 253 and self.selected)):
+        if self.dead or request.address not in (self.address, 254, *[253] * self.selected):
             return None
         if request.control == 0x40:
             self._bits, self._turn, self.selected = {}, 0, self.selected and request.address != 253
@@ -192,6 +194,9 @@ class Bus(FakeLine):
         where = {} if "secondary_address" in more else {"address": meter.address}
         return {"model": model, "port": self.port, "baud": 38400, **where, **more}
 
+    def together(self, replies):
+        return b"".join(replies)
+
     def _take(self, client):
         data = self._clients[client]
         if len(data) < 5 or len(data) < (end := 5 if data[0] == 0x10 else data[1] + 6):
@@ -203,6 +208,6 @@ class Bus(FakeLine):
 
     def _answer(self, client, request):
         self.requests.append(request)
-        answer = b"".join(meter.answer(request) or b"" for meter in self.meters)
+        answer = self.together([reply for meter in self.meters if (reply := meter.answer(request))])
         for piece in self.fault(request, answer) if self.fault else [answer]:
             os.write(client, piece) if isinstance(piece, bytes) else self._closing.wait(piece)

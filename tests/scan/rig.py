@@ -1,0 +1,46 @@
+"""Runs a scan in the test's own process, and makes the meters that it should find."""
+
+import json
+from contextlib import aclosing
+
+from bridge.links.link import Link
+from bridge.links.ports import parse_port
+from bridge.scan import Find, Scan, parse_options
+from devices.catalogue import all_profiles
+from tests.support.line import FakeMeter
+from tests.support.process import cli
+
+SACI, CIRCUTOR, IPD, COUNTIS = "saci_tcidl3", "circutor_line_cvm_d32", "ipd3100c", "socomec_countis_e45"
+
+
+def on_mains(model, address=None):
+    meter = FakeMeter(model, address)
+    meter.set("voltage_l1", 230.5)
+    meter.set("frequency", 50)
+    return meter
+
+
+async def scan(port, until=None, **options):
+    """To the end, or until there are that many finds."""
+    link = Link(parse_port(str(port)))
+    scanning = Scan(link, parse_options(**options), profiles=all_profiles())
+    try:
+        async with aclosing(scanning.run()) as events:
+            async for event in events:
+                if isinstance(event, Find) and len(scanning.finds) == until:
+                    break
+    finally:
+        await link.close()
+    return scanning
+
+
+def found(scanning):
+    return {find.secondary_address or find.address: find.model for find in scanning.finds}
+
+
+def checked(text, folder):
+    """The meters that `check` sees in these settings."""
+    (folder / "found.yaml").write_text(text)
+    done = cli("check", "--json", "--config", folder / "found.yaml")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["meters"]

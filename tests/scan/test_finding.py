@@ -1,0 +1,91 @@
+"""Meters built from the manuals' tables, found with what a newcomer knows: the port."""
+
+import asyncio
+
+import pytest
+
+from bridge.links.ports import Line, parse_port
+from bridge.scan import as_yaml
+from tests.mbus.bus import Countis
+from tests.scan.rig import CIRCUTOR, COUNTIS, IPD, SACI, checked, found, on_mains, scan
+
+FACTORY = {
+    SACI: (1, 9600, "8N1"),
+    CIRCUTOR: (1, 19200, "8N1"),
+    IPD: (100, 9600, "8E1"),
+    COUNTIS: (0, 2400, "8E1"),
+}
+
+
+@pytest.mark.parametrize("kind", ["pty", "socket"])
+async def test_each_of_the_four_on_its_factory_settings(kind, make_raw_line):
+    async def find(model, address, baud, serial_format):
+        meter = Countis() if model == COUNTIS else on_mains(model)
+        line = make_raw_line(meter, kind=kind, baud=baud if kind == "pty" else None)
+        (find,) = (await scan(line.port, until=1)).finds
+        assert (find.model, find.address) == (model, address)
+        assert find.line == (Line(baud, serial_format) if kind == "pty" else None)
+        assert line.changes == []
+        # An unanswered request takes up to 0.3 s, and an answered one 0.1 s.
+        assert 2 * line.unanswered + len(line.requests) < 80
+
+    await asyncio.gather(*(find(model, *settings) for model, settings in FACTORY.items()))
+
+
+async def test_a_modbus_tcp_gateway_that_reports_silent_addresses(make_line):
+    line = make_line(on_mains(SACI), on_mains(CIRCUTOR, 77), on_mains(IPD), kind="modbus-tcp")
+    line.fault = lambda request, reply: [reply or line.frame(request, bytes((request.function | 0x80, 0x0B)))]
+    assert found(await scan(line.port)) == {1: SACI, 77: CIRCUTOR, 100: IPD}
+    assert {request.unit for request in line.requests} == {*range(1, 248), 255}
+    assert line.writes == []
+
+
+async def test_a_gateway_is_given_the_time_to_report(make_line):
+    line = make_line(on_mains(SACI, 4), kind="modbus-tcp")
+    report = lambda request: [0.4, line.frame(request, bytes((request.function | 0x80, 0x0B)))]  # noqa: E731
+    line.fault = lambda request, reply: [reply] if reply else report(request)
+    assert found(await scan(line.port, until=1, addresses="2-8")) == {4: SACI}
+    assert [request.unit for request in line.requests[:3]] == [2, 3, 4]
+
+
+async def test_a_meter_that_answers_any_unit_is_one_meter(make_line):
+    meter = on_mains(CIRCUTOR)
+    line = make_line(meter, kind="modbus-tcp")
+    line.fault = lambda request, reply: [line.frame(request, meter.answer(request))]
+    assert found(await scan(line.port)) == {1: CIRCUTOR}
+
+
+async def test_a_rare_baud_rate(make_raw_line):
+    line = make_raw_line(on_mains(SACI, 57), baud=4800)
+    (find,) = (await scan(line.port, until=1, protocol="modbus", addresses="57", format="8N1")).finds
+    assert (find.model, find.address, find.line) == (SACI, 57, Line(4800, "8N1"))
+
+
+@pytest.mark.parametrize("baud", [9600, None])
+async def test_models_whose_factory_formats_differ_get_one_that_serves_both(baud, make_raw_line, tmp_path):
+    line = make_raw_line(on_mains(SACI), on_mains(IPD), baud=baud)
+    scanning = await scan(line.port, until=2, addresses="1,100")
+    meters = checked(as_yaml(parse_port(line.port), scanning.finds), tmp_path).values()
+    assert [(it["model"], it["address"], it["baud"]) for it in meters] == [(SACI, 1, 9600), (IPD, 100, 9600)]
+
+
+async def test_a_slow_meter_is_noticed_by_its_late_reply(make_line):
+    line = make_line(on_mains(SACI, 3))
+    delays = iter([0.5])
+    line.fault = lambda request, reply: [next(delays, 0), reply] if reply else []
+    assert found(await scan(line.port, until=1, protocol="modbus", addresses="2-9")) == {3: SACI}
+
+
+async def test_a_meter_that_ignores_registers_it_lacks(make_line):
+    meter = on_mains(CIRCUTOR, 9)
+    meter.refusal = None
+    line = make_line(meter)
+    assert found(await scan(line.port, until=1, protocol="modbus", addresses="9")) == {9: CIRCUTOR}
+
+
+async def test_through_an_echo(make_raw_line):
+    lines = make_raw_line(on_mains(SACI)), make_raw_line(Countis())
+    for line in lines:
+        line.fault = lambda request, reply: request.frame + reply
+    scans = await asyncio.gather(*(scan(line.port, until=1) for line in lines))
+    assert list(map(found, scans)) == [{1: SACI}, {0: COUNTIS}]
