@@ -25,6 +25,8 @@ def install_and_run_the_demo(folder, url):
     run(folder, sys.executable, "-m", "venv", "venv")
     run(folder, "venv/bin/pip", "install", "--no-compile", f"meter2mqtt[demo] @ {url}")
     assert str(folder) in run(folder, "venv/bin/python", "-c", "import bridge; print(bridge.__file__)")
+    (installed,) = folder.glob("venv/lib/*/site-packages/bridge/web/static")
+    assert {file.name for file in installed.iterdir()} >= {"index.html", "main.js", "base.css", "icon.svg"}
     output = run(folder, "venv/bin/meter2mqtt", "demo", "--seconds", "8")
     for meter in demo_profiles():
         assert re.search(rf"{meter}\b.*\d kWh", output), output
