@@ -17,6 +17,7 @@ from bridge.demo.setup import demo_profiles
 from tests.support.process import clean_environment, cli
 from tests.support.requirements import require
 from tests.support.wait import TIMEOUT, wait_for
+from tests.web.client import Client
 
 METERS = list(demo_profiles())
 
@@ -74,7 +75,7 @@ def test_it_prints_kwh_for_every_meter_and_ignores_the_users_installation(tmp_pa
     assert list(tmp_path.iterdir()) == []
 
 
-def test_its_printed_commands_work_through_the_built_in_broker(demo):
+def test_its_printed_commands_and_address_work_through_the_built_in_broker(demo):
     require("mosquitto_pub")
     running = demo()
     subscribe, publish = (shlex.split(running.wait(f"mosquitto_{verb} .*")) for verb in ("sub", "pub"))
@@ -83,6 +84,8 @@ def test_its_printed_commands_work_through_the_built_in_broker(demo):
     subprocess.run(publish, check=True, timeout=TIMEOUT)
     running.wait("Command demo_circutor tariff: ok, T2")
     running.wait("demo_circutor: .*tariff T2")
+    page = Client(int(running.wait(r"(?<=http://127\.0\.0\.1:)\d+")))
+    assert page.get("/api/meters").json["demo_circutor"]["values"]["tariff"] == "T2"
     running.stop(signal.SIGINT)
 
 

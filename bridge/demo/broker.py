@@ -1,7 +1,6 @@
 """An embedded MQTT broker on loopback. Importing this needs the [demo] extra."""
 
 import logging
-import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 
+from bridge.demo.ports import free_port
 from bridge.errors import UserError
 from bridge.simulator.server import LOOPBACK
 
@@ -30,7 +30,7 @@ async def embedded_broker() -> AsyncIterator[int]:
     # It logs every client that leaves without a goodbye as an error.
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    broker, port = await _start(_USUAL_PORT) or await _start(_free_port()) or (None, 0)
+    broker, port = await _start(_USUAL_PORT) or await _start(free_port()) or (None, 0)
     if broker is None:
         raise UserError(f"the demo's broker cannot listen on {LOOPBACK}. Use your own with --mqtt HOST.")
     try:
@@ -51,8 +51,3 @@ async def _start(port: int) -> tuple[Broker, int] | None:
     except BrokerError:
         return None
     return broker, port
-
-
-def _free_port() -> int:
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return int(probe.getsockname()[1])

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from bridge.data_dir import PREFIX
+from bridge.demo.ports import free_port
 from bridge.errors import UsageError
 from bridge.settings import Settings, load_settings, variables
 from bridge.settings.mistakes import Mistakes
-from bridge.settings.schema import PREFIX
 from bridge.simulator.server import LOOPBACK
 from devices.catalogue import find_profile
+from devices.memory import memory_of
 from devices.profile import Profile
 from devices.textfile import FileError
 
@@ -59,13 +61,14 @@ def broker_variables(text: str) -> dict[str, str]:
 
 
 def demo_settings(given: Mapping[str, str], ports: Mapping[str, str], data_dir: str) -> Settings:
-    ours = {"MQTT__BASE_TOPIC": BASE_TOPIC, "DATA_DIR": data_dir}
+    ours = {"MQTT__BASE_TOPIC": BASE_TOPIC, "DATA_DIR": data_dir, "WEB__PORT": str(free_port())}
     for meter, profile in demo_profiles().items():
         entry = {
             "MODEL": profile.name,
             "PORT": ports[meter],
             "NAME": f"Demo {profile.manufacturer}",
-            "ACCESS": "operate",
+            # Writing a tariff schedule needs more.
+            "ACCESS": "configure" if memory_of(profile).documents else "operate",
             "GROUPS": "default,live:1,energy:2",
         }
         ours |= {f"METERS__{meter.upper()}__{name}": value for name, value in entry.items()}
@@ -90,6 +93,7 @@ def advice(settings: Settings, is_embedded: bool) -> str:
             else ["What it publishes there, for Home Assistant too, is removed when it ends."]
         ),
         "",
+        f"Open its web page: http://{settings.web.host}:{settings.web.port}/",
         f"Subscribe, and change a tariff, from another terminal{login}:",
         f"  mosquitto_sub {where} -v -t '{BASE_TOPIC}/#'",
         f"  mosquitto_pub {where} -t {BASE_TOPIC}/{with_tariff}/set/tariff -m T2",

@@ -1,0 +1,10 @@
+"""Ports for the demo's own servers."""
+
+import socket
+
+from bridge.simulator.server import LOOPBACK
+
+
+def free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])
