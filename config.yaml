@@ -13,21 +13,31 @@ uart: true
 map:
 - type: ssl
   read_only: true
+- type: addon_config
+  read_only: true
+ingress: true
+ingress_port: 8099
+panel_icon: mdi:meter-electric
+panel_title: Meters
+environment:
+  METER2MQTT_WEB__PORT: '8099'
+  METER2MQTT_WEB__HOST: 0.0.0.0
+  METER2MQTT_PROXY__HOST: 0.0.0.0
+ports:
+  502/tcp: null
 backup_exclude:
 - health.sock
 options:
-  meters:
-  - id: main
-    port: ''
+  meters: []
   mqtt: {}
   home_assistant:
     discovery: true
-  web: {}
   proxy: {}
 schema:
   meters:
   - id: match(^[A-Za-z0-9_]{1,64}$)
-    model: list(circutor_line_cvm_d32|ipd3100c|mbus_generic|saci_tcidl3|socomec_countis_e45)?
+    model: list(abb_b23|carlo_gavazzi_em24|carlo_gavazzi_em340|chint_ddsu666|chint_dtsu666|circutor_line_cvm_d32|eastron_sdm120|eastron_sdm230|eastron_sdm630|eastron_sdm72_v2|inepro_pro380_wago_879|ipd3100c|mbus_generic|orno_or_we_517|peacefair_pzem_004t_016|saci_tcidl3|schneider_iem3000|socomec_countis_e45)?
+    custom_model: str?
     port: str
     address: int?
     secondary_address: str?
@@ -63,10 +73,5 @@ schema:
   timezone: str?
   log_level: list(debug|info|warning|error|critical)?
   counter_confirm: float?
-  web:
-    port: int?
-    host: str?
-    password: password?
   proxy:
     port: int?
-    host: str?

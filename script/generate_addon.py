@@ -13,11 +13,14 @@ from pydantic.fields import FieldInfo
 
 from bridge import __version__
 from bridge.health import SOCKET_NAME
-from bridge.settings.schema import fields_of, sections
+from bridge.settings.schema import fields_of, sections, variable
 from devices.catalogue import model_names
 from devices.vocabulary import Access
 
 ROOT = Path(__file__).resolve().parent.parent
+
+INGRESS_PORT, PROXY_PORT = 8099, 502
+_EVERY_ADDRESS = "0.0.0.0"  # of the add-on's own container
 
 MANIFEST = {
     "name": "meter2mqtt",
@@ -28,12 +31,22 @@ MANIFEST = {
     "homeassistant": "2025.10.0",
     "services": ["mqtt:want"],
     "uart": True,
-    "map": [{"type": "ssl", "read_only": True}],
+    "map": [{"type": "ssl", "read_only": True}, {"type": "addon_config", "read_only": True}],
+    "ingress": True,
+    "ingress_port": INGRESS_PORT,
+    "panel_icon": "mdi:meter-electric",
+    "panel_title": "Meters",
+    "environment": {
+        variable(("web", "port")): str(INGRESS_PORT),
+        variable(("web", "host")): _EVERY_ADDRESS,
+        variable(("proxy", "host")): _EVERY_ADDRESS,
+    },
+    "ports": {f"{PROXY_PORT}/tcp": None},
     "backup_exclude": [SOCKET_NAME],
 }
 
 # Settings, or whole sections, that the add-on decides or has no use for.
-HIDDEN = {"data_dir", "supervisor_url", "mqtt.password_file"}
+HIDDEN = {"data_dir", "profiles_dir", "supervisor_url", "mqtt.password_file", "web", "proxy.host"}
 CHOICES: dict[str, Iterable[object]] = {
     "log_level": ("debug", "info", "warning", "error", "critical"),
     "meters.model": model_names(),
@@ -41,18 +54,29 @@ CHOICES: dict[str, Iterable[object]] = {
     "meters.format": ("8N1", "8E1", "8O1", "8N2", "8E2", "8O2"),
 }
 # Where the setting's own name or description does not serve in the form.
-NAMES = {"timezone": "Time zone", "counter_confirm": "Counter confirmation", "mqtt": "MQTT broker"}
+NAMES = {
+    "timezone": "Time zone",
+    "counter_confirm": "Counter confirmation",
+    "mqtt": "MQTT broker",
+    "proxy": "Modbus TCP proxy",
+}
 DESCRIPTIONS = {
-    "meters": "For each meter, choose its model and give its port.",
+    "meters": "For each meter, choose its model and give its port. The add-on's page can scan for them.",
     "meters.id": "Lower-case letters, digits and _. It is in every entity id, so keep it once it is chosen.",
     "meters.model": "The meter's make and model.",
+    "meters.custom_model": (
+        "The name of your own profile, a .yaml file in the add-on's config folder. Used instead of Model."
+    ),
     "meters.port": "/dev/serial/by-id/…, socket://host:port or modbus-tcp://host.",
     "meters.groups": "What to read, and how often, such as: default, demand, live:2",
     "mqtt": "Leave this as it is to use the broker of Home Assistant.",
     "mqtt.host": "Only for another broker. Port, login and TLS count only with it.",
     "home_assistant": "How the meters are announced.",
+    "proxy": "Lets other programs read the meters. It never writes, and has no login.",
+    "proxy.port": f"Give {PROXY_PORT} to switch it on for Home Assistant and its add-ons. Default: off.",
     "timezone": "The zone that the meters' clocks show. Default: that of Home Assistant.",
 }
+_NETWORK = {f"{PROXY_PORT}/tcp": "Opens the Modbus TCP proxy, if it is on, to your network. It has no login."}
 _CAPITALS = {"tls": "TLS", "ca": "CA", "ct": "CT", "id": "ID", "assistant": "Assistant"}
 _TYPES = {bool: "bool", int: "int", float: "float", SecretStr: "password"}
 _HEADER = "# script/addon writes this file. Change script/generate_addon.py instead.\n"
@@ -83,6 +107,8 @@ def schema(section: str | None = None) -> dict[str, Any]:
             found[name] = [{"id": "match(^[A-Za-z0-9_]{1,64}$)"} | schema(name)]
         else:
             found[name] = schema(name) if path in sections() else option_type(path, field)
+        if path == "meters.model":
+            found["custom_model"] = "str?"
     return found
 
 
@@ -91,7 +117,7 @@ def defaults(section: str | None = None) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, path, field in offered(section):
         if path == "meters":
-            found[name] = [{"id": "main", "port": ""}]
+            found[name] = []
         elif path in sections():
             found[name] = defaults(name)
         elif field.default is True:
@@ -118,13 +144,15 @@ def labels(section: str | None = None) -> dict[str, Any]:
         found[name] = label(path, field)
         if path == "meters" or path in sections():
             found[name]["fields"] = labels(name)
+        if path == "meters.model":
+            found["custom_model"] = label("meters.custom_model")
     return found
 
 
 def files() -> dict[Path, str]:
     documents = {
         "config.yaml": MANIFEST | {"options": defaults(), "schema": schema()},
-        "translations/en.yaml": {"configuration": labels()},
+        "translations/en.yaml": {"configuration": labels(), "network": _NETWORK},
     }
     return {
         ROOT / name: _HEADER + yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=1000)

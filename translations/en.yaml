@@ -2,7 +2,7 @@
 configuration:
   meters:
     name: Meters
-    description: For each meter, choose its model and give its port.
+    description: For each meter, choose its model and give its port. The add-on's page can scan for them.
     fields:
       id:
         name: ID
@@ -10,6 +10,9 @@ configuration:
       model:
         name: Model
         description: The meter's make and model.
+      custom_model:
+        name: Custom model
+        description: The name of your own profile, a .yaml file in the add-on's config folder. Used instead of Model.
       port:
         name: Port
         description: /dev/serial/by-id/…, socket://host:port or modbus-tcp://host.
@@ -45,7 +48,7 @@ configuration:
         description: 'Seconds to a reply''s first byte. Default: adapts to the meter.'
       gap:
         name: Gap
-        description: Seconds of extra silence before a request.
+        description: 'Seconds of extra silence before a request. Default: the model''s.'
       max_read:
         name: Max read
         description: 'The most registers in one request. Default: the model''s.'
@@ -117,24 +120,12 @@ configuration:
   counter_confirm:
     name: Counter confirmation
     description: 'Seconds a counter''s fall or jump must last to be believed. Default: 120.'
-  web:
-    name: Web
-    fields:
-      port:
-        name: Port
-        description: 'Serve the web page here. Default: off.'
-      host:
-        name: Host
-        description: 'The address to listen on. Any but loopback needs web.password. Default: 127.0.0.1.'
-      password:
-        name: Password
-        description: Asked for on every route, with any user name.
   proxy:
-    name: Proxy
+    name: Modbus TCP proxy
+    description: Lets other programs read the meters. It never writes, and has no login.
     fields:
       port:
         name: Port
-        description: 'Let other programs read the meters by Modbus TCP here. Default: off.'
-      host:
-        name: Host
-        description: 'The address to listen on. Modbus has no login. Default: 127.0.0.1.'
+        description: 'Give 502 to switch it on for Home Assistant and its add-ons. Default: off.'
+network:
+  502/tcp: Opens the Modbus TCP proxy, if it is on, to your network. It has no login.

@@ -10,7 +10,7 @@ import yaml
 from bridge import __version__
 from bridge.errors import UsageError
 from bridge.settings import load_settings
-from bridge.settings.schema import every_setting
+from bridge.settings.schema import IngressWebSettings, every_setting
 from devices.catalogue import model_names
 from script.generate_addon import CHOICES, HIDDEN, files
 from tests.addon.supervisor import write_options
@@ -50,10 +50,12 @@ def check_as_the_supervisor(schema, value):
 @pytest.fixture
 def load(supervisor, tmp_path):
     def load(meter=None, **more):
-        given = CONFIG["options"] | {"meters": [CONFIG["options"]["meters"][0] | (meter or {})]} | more
+        given = CONFIG["options"] | ({"meters": [{"id": "main"} | meter]} if meter else {}) | more
         check_as_the_supervisor(CONFIG["schema"], given)
         write_options(tmp_path, given)
-        return load_settings(environ=supervisor.env | {"METER2MQTT_DATA_DIR": str(tmp_path)})
+        return load_settings(
+            environ=supervisor.env | CONFIG["environment"] | {"METER2MQTT_DATA_DIR": str(tmp_path)}
+        )
 
     return load
 
@@ -66,15 +68,22 @@ def test_the_generated_files_are_current():
 def test_every_setting_is_an_option_with_a_label():
     settings = {".".join(filter(None, key)) for key in every_setting("")}
     wanted = {path for path in settings if not HIDDEN & {path, path.partition(".")[0]}}
-    assert {path for path, *_ in options()} == wanted | {"meters.id"}
+    assert {path for path, *_ in options()} == wanted | {"meters.id", "meters.custom_model"}
     for path, kind, label in options():
         assert re.fullmatch(r"(bool|int|float|str|password|match\(.+\)|list\([\w|]+\))\??", kind), path
         assert label["name"] and label["description"], path
 
 
-def test_untouched_options_ask_for_the_model_and_the_port(load):
+def test_untouched_options_start_on_the_page_with_the_proxy_off(load):
+    settings = load()
+    assert settings.meters == {} and isinstance(settings.web, IngressWebSettings)
+    assert CONFIG["ingress"] and settings.web.port == CONFIG["ingress_port"]
+    assert settings.proxy.port is None and CONFIG["ports"] == {"502/tcp": None}
+
+
+def test_a_new_meter_asks_for_the_model_and_the_port(load):
     with pytest.raises(UsageError, match=r"(?s)main\.model: is missing.*main\.port: is missing") as caught:
-        load()
+        load({"port": ""})
     assert "METER2MQTT_" not in str(caught.value)
 
 
@@ -82,6 +91,11 @@ def test_untouched_options_ask_for_the_model_and_the_port(load):
 def test_a_model_and_a_port_are_enough(load, model):
     settings = load({"model": model, "port": "/dev/ttyUSB0"})
     assert settings.meters["main"].profile.name == model and settings.home_assistant.discovery
+
+
+def test_a_custom_model_wins_over_the_list(load):
+    settings = load({"model": "saci_tcidl3", "custom_model": "ipd3100c", "port": "/dev/ttyUSB0"})
+    assert settings.meters["main"].profile.name == "ipd3100c"
 
 
 def test_every_choice_and_kind_of_number_is_taken(load):
