@@ -39,12 +39,13 @@ class Catalogue:
             return self._load_own(self._own[wanted])
         if wanted in _built_in():
             return _load(_built_in()[wanted])
-        known = {_fold(alias): it for it in self.profiles() for alias in it.aliases}
-        if wanted in known:
-            return known[wanted]
+        every = (*map(_load, _built_in().values()), *self._sound)
+        aliases = {_fold(alias): it.name for it in every for alias in it.aliases}
+        if wanted in aliases:
+            return self.find(aliases[wanted])
         names = {fold: path.stem for fold, path in _built_in().items()}
         names |= {fold: paths[0].stem for fold, paths in self._own.items()}
-        meant = {fold: profile.name for fold, profile in known.items()} | names
+        meant = aliases | names
         close = [name for name in meant if len(wanted) > 2 and wanted in name]
         close = close or difflib.get_close_matches(wanted[:100], meant, n=1)
         hint = f"Did you mean {meant[close[0]]}?" if close else f"The models are {', '.join(names.values())}."
@@ -52,7 +53,11 @@ class Catalogue:
 
     def profiles(self) -> list[Profile]:
         """The built-in ones first. A profile with a mistake is left out, with a warning."""
-        found = [_load(path) for name, path in _built_in().items() if name not in self._own]
+        return [_load(path) for name, path in _built_in().items() if name not in self._own] + self._sound
+
+    @cached_property
+    def _sound(self) -> list[Profile]:
+        found = []
         for paths in self._own.values():
             try:
                 found.append(self._load_own(paths))
@@ -82,7 +87,7 @@ class Catalogue:
         if twins:
             raise FileError(f"{path}: names the same model as {twins[0].name}. Rename or remove one.")
         if path not in self._loaded:
-            self._loaded[path] = replace(load_profile(path), file=path)
+            self._loaded[path] = replace(load_profile(path, find_profile), file=path)
         return self._loaded[path]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from fnmatch import translate
 
 MAX_KEYS = 20_000
+_MOST_ITEMS = 1000  # in a list of values or of wildcards, each of which is tried on many keys
 _TOO_MANY = f"this expands to more than {MAX_KEYS} keys"
 
 
@@ -26,15 +27,23 @@ def expand(pattern: str) -> Iterator[tuple[str, tuple[int, ...]]]:
         yield text, tuple(position for position, _ in picks)
 
 
+def expand_all(patterns: Iterable[str]) -> list[str]:
+    texts = list(itertools.islice((text for it in patterns for text, _ in expand(it)), _MOST_ITEMS + 1))
+    if len(texts) > _MOST_ITEMS:
+        raise ValueError(f"this expands to more than {_MOST_ITEMS} items. Use a range or a *")
+    return texts
+
+
 def select(patterns: Iterable[str], keys: Iterable[str]) -> tuple[str, ...]:
     """The keys that match a pattern, less those that match one starting with `!`."""
-    keys = list(keys)
+    patterns, keys = list(patterns), list(keys)
+    expand_all(patterns)
     chosen: set[str] = set()
     for pattern in patterns:
         matches = re.compile("|".join(translate(text) for text, _ in expand(pattern.lstrip("!")))).match
         found = set(filter(matches, keys))
         if not found:
-            raise ValueError(f"{pattern} matches no key of this profile")
+            raise ValueError(f"{pattern} matches no key of this profile. Check its spelling")
         chosen = chosen - found if pattern.startswith("!") else chosen | found
     return tuple(key for key in keys if key in chosen)
 
@@ -44,6 +53,8 @@ def _alternatives(inside: str) -> list[str]:
     if not numbers:
         return inside.split(",")
     first, last = int(numbers[1]), int(numbers[2])
+    if last < first:
+        raise ValueError(f"{{{inside}}} counts down. List its numbers, with commas")
     if last - first >= MAX_KEYS:
         raise ValueError(_TOO_MANY)
     return [str(number).zfill(len(numbers[1])) for number in range(first, last + 1)]

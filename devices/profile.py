@@ -15,7 +15,7 @@ Value = float | int | bool | str | datetime | None
 
 RATIO_KEYS = ("ct_primary", "ct_secondary", "vt_primary", "vt_secondary", "ct_ratio", "vt_ratio")
 # What a meter behind current transformers can see at its own terminals: 3 × 300 V × 6 A.
-_SECONDARY_WATTS = 5400
+SECONDARY_WATTS = 5400
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +47,6 @@ class Register:
     fallback: "Register | None" = None  # read this if the meter refuses the other
     if_zero: bool = False  # the fallback is in another map, and the map that is not in use may read as zeros
     alone: bool = False  # it has this meaning only in a request of its own
-    even: bool = False  # a request needs an even start and count
 
     @property
     def end(self) -> int:
@@ -55,9 +54,6 @@ class Register:
 
     @property
     def reach(self) -> range:
-        """The least that a request for it covers."""
-        if self.even:
-            return range(self.address - self.address % 2, self.end + self.end % 2)
         return range(self.address, self.end)
 
 
@@ -103,11 +99,17 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Absence:
-    """Keys that have no meaning while `key` has one of `values`."""
+class Condition:
+    """That `key` has one of `values`."""
 
     key: str
     values: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Absence(Condition):
+    """Keys that have no meaning while the condition holds."""
+
     absent: frozenset[str]
 
 
@@ -135,7 +137,7 @@ class Expectation:
     def holds_for(self, value: Value) -> bool:
         if self.between and isinstance(value, int | float):
             return value == 0 or self.between[0] <= value <= self.between[1]  # 0: nothing to measure
-        return spelled(value) in self.values
+        return _is_among(value, self.values)
 
 
 @dataclass(frozen=True)
@@ -165,6 +167,7 @@ class Profile:
     rules: tuple[Rule, ...] = ()
     expectations: tuple[Expectation, ...] = ()
     refresh: Refresh | None = None
+    factor_follows_power: bool | Condition = False  # else its sign tells lead from lag, or it has none
     layout: Layout | None = None  # on M-Bus
     open_ended: bool = False  # the meter tells what keys it has, and has not done so yet
     bases: tuple[str, ...] = ()  # the profiles that it extends, the nearest first
@@ -194,6 +197,13 @@ class Profile:
             key for key in self.fields if key in wanted or (self.refresh and key == self.refresh.key)
         )
 
+    def recognises(self, values: Mapping[str, Value]) -> bool:
+        """Whether these are this model's. An empty register proves nothing: some meters answer any read."""
+        return all(
+            values.get(key) is not None and (not wanted or _is_among(values[key], wanted))
+            for key, wanted in self.identify.items()
+        )
+
     def ratio_keys(self, keys: Iterable[str]) -> tuple[str, ...]:
         """What these keys are multiplied or divided by."""
         fields = (self.fields[key] for key in keys if key in self.fields)
@@ -210,7 +220,12 @@ class Profile:
                 ratio *= stated
             elif f"{kind}_primary" in self.fields or f"{kind}_ratio" in self.fields:
                 return None
-        return self.max_power and max(self.max_power, _SECONDARY_WATTS * ratio)
+        return self.max_power and max(self.max_power, SECONDARY_WATTS * ratio)
+
+
+def _is_among(value: Value, texts: frozenset[str]) -> bool:
+    shown = spelled(value)
+    return shown in texts or any(text.endswith("*") and shown.startswith(text[:-1]) for text in texts)
 
 
 def spelled(value: Value) -> str:

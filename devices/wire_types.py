@@ -3,7 +3,7 @@
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import Enum
 from functools import cache
@@ -186,7 +186,13 @@ TYPE_NAMES = (*(known.name for known in _TYPES), "bit0 to bit15", "ascii2 to asc
 
 
 @cache
-def wire_type(name: str) -> WireType:
+def wire_type(name: str, low_first: bool = False) -> WireType:
+    """The order of words is a matter only for numbers of more than one."""
+    wire = _named(name)
+    return replace(wire, low_first=True) if low_first and wire.form is Form.NUMBER and wire.size > 1 else wire
+
+
+def _named(name: str) -> WireType:
     for known in _TYPES:
         if known.name == name:
             return known
@@ -198,6 +204,8 @@ def wire_type(name: str) -> WireType:
             return WireType(
                 name, f"{number}s", Form.TEXT, _decode_text, lambda text: _encode_text(text, number)
             )
+    if name.lower() in ("float", "real"):
+        raise ValueError(f"there is no type {name}. Write f32")
     if spelt := re.fullmatch(r"(u|s|f|)(?:int|loat)_?(16|32|64)(?:_t)?", name.lower()):
         ours = (spelt[1] or "s") + spelt[2]
         if ours in TYPE_NAMES:

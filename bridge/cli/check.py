@@ -10,6 +10,7 @@ from bridge.links.ports import Port, PortKind
 from bridge.polling.driver import Contact
 from bridge.settings import MeterSettings, Settings, load_settings
 from bridge.settings.effective import effective_settings
+from devices.catalogue import Catalogue
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +28,8 @@ def main(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     print("\n".join(_report(settings, loads)), flush=True)
+    if settings.profiles_dir:
+        Catalogue(settings.profiles_dir).profiles()  # warns of the broken ones that no meter uses
     for warning in _warnings(settings, loads):
         print(f"Warning: {warning}", file=sys.stderr)
     return 0
@@ -71,6 +74,11 @@ def _warnings(settings: Settings, loads: dict[Port, float]) -> Iterator[str]:
             yield (
                 f"{meter.profile.name} has none of the groups chosen for {meter.id}. "
                 f"`meter2mqtt models {meter.profile.name}` lists its groups."
+            )
+        if meter.ct_ratio != 1 and (ratios := meter.profile.ratio_keys(meter.profile.fields)):
+            yield (
+                f"{meter.id} is scaled by its own {' and '.join(ratios)}, and by the setting on top. "
+                "Give the transformers' ratio in only one of the two places."
             )
     if settings.mqtt.password and not settings.mqtt.username:
         yield "MQTT sends a password only with a user name. Set mqtt.username."

@@ -11,9 +11,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from bridge.cli.logs import start_logging
 from bridge.errors import UsageError
-from devices.catalogue import UnknownModel, all_profiles, find_profile
+from bridge.settings import load_catalogue
+from devices.catalogue import Catalogue, UnknownModel
 from devices.profile import Field, Profile
+from devices.textfile import FileError
 from devices.vocabulary import GROUP_SECONDS, GROUPS
 from devices.wire_types import Form
 
@@ -26,9 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    start_logging("warning", with_time=False)
+    catalogue, is_open_ended = _catalogue(args), False
     columns: Sequence[str]
     if args.model is None:
-        items = [describe_model(profile) for profile in all_profiles()]
+        items = [describe_model(profile) for profile in catalogue.profiles()]
         columns = (
             "name",
             "manufacturer",
@@ -42,19 +47,29 @@ def main(args: argparse.Namespace) -> int:
         )
     else:
         try:
-            items = describe_keys(find_profile(args.model))
-        except UnknownModel as error:
+            chosen = catalogue.find(args.model)
+        except (UnknownModel, FileError) as error:
             raise UsageError(str(error)) from None
+        items, is_open_ended = describe_keys(chosen), chosen.open_ended
         columns = ("key", "group", "name", "unit", "access", "values")
     if args.json:
         print(json.dumps(items, indent=2))
     else:
         _print_table(columns, items)
-    if args.model and find_profile(args.model).open_ended:
+    if is_open_ended:
         print(
             "Its other keys follow from the meter's records: `meter2mqtt read` shows them.", file=sys.stderr
         )
     return 0
+
+
+def _catalogue(args: argparse.Namespace) -> Catalogue:
+    """Whoever is mending their settings may need the list for it."""
+    try:
+        return load_catalogue(args.config, args.env_file)
+    except UsageError as error:
+        print(f"Only the built-in models are known. {error}", file=sys.stderr)
+        return Catalogue()
 
 
 def describe_model(profile: Profile) -> dict[str, Any]:
@@ -69,6 +84,8 @@ def describe_model(profile: Profile) -> dict[str, Any]:
         "format": profile.serial_format,
         "groups": [group for group in GROUP_SECONDS if group in profile.groups],
         "keys": len(_public_fields(profile)),
+        "verified": profile.verified,
+        "file": profile.file and str(profile.file),
     }
 
 

@@ -19,12 +19,14 @@ import tzlocal
 
 from bridge.errors import UsageError, UserError
 from bridge.links.ports import Line, Port, PortKind, parse_port
+from bridge.settings import load_catalogue
 from bridge.simulator.dialects import DIALECTS
 from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.server import HAS_PTY, LOOPBACK, serve
 from bridge.simulator.signals import stop_on_signals
-from devices.catalogue import UnknownModel, find_profile
+from devices.catalogue import Catalogue, UnknownModel
 from devices.profile import Profile
+from devices.textfile import FileError
 
 _LAST_ADDRESS = 247
 
@@ -50,7 +52,8 @@ def main(args: argparse.Namespace) -> int:
         raise UsageError("this system has no pseudo-terminals, so --link cannot work. Use --port.")
     default = Port(PortKind.SERIAL if HAS_PTY else PortKind.SOCKET, LOOPBACK)
     wanted = _loopback_port(args.port) if args.port is not None else default
-    asked = [_parse_meter(text) for text in args.meters]
+    catalogue = load_catalogue(args.config, args.env_file)
+    asked = [_parse_meter(text, catalogue) for text in args.meters]
     _check_protocols({profile.protocol for profile, _ in asked}, wanted)
     placed = _place(asked)
     line = _common_line([profile for profile, _ in placed])
@@ -79,11 +82,12 @@ async def _simulate(
             port = stack.enter_context(_linked(args.link.absolute(), port))
         settings = _settings(meters, port, line)
         _say(f"Serving {len(meters)} simulated meter{'s' * (len(meters) > 1)} on {port}. Ctrl-C stops.")
+        folder = next((str(it.profile.file.parent) for it in meters if it.profile.file), None)
         if args.json:
-            print(json.dumps({"meters": settings}), flush=True)
+            print(json.dumps(({"profiles_dir": folder} if folder else {}) | {"meters": settings}), flush=True)
         else:
             _say("Put this in a file, and try `meter2mqtt read --config FILE`:\n")
-            print(_as_yaml(settings), flush=True)
+            print(_as_yaml(settings, folder), flush=True)
         await stop.wait()
 
 
@@ -91,11 +95,11 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _parse_meter(text: str) -> tuple[Profile, int | None]:
+def _parse_meter(text: str, catalogue: Catalogue) -> tuple[Profile, int | None]:
     model, at, address = text.partition("@")
     try:
-        profile = find_profile(model)
-    except UnknownModel as error:
+        profile = catalogue.find(model)
+    except (UnknownModel, FileError) as error:
         raise UsageError(str(error)) from None
     if profile.open_ended:
         raise UsageError(
@@ -200,16 +204,19 @@ def _settings(meters: list[SimulatedMeter], port: Port, line: Line | None) -> di
     settings: dict[str, dict[str, object]] = {}
     for meter in meters:
         model = meter.profile.name
-        name = model if models[model] == 1 else f"{model}_{meter.address}"
+        name = re.sub(r"[^a-z0-9]+", "_", model.lower())[:60]
+        if models[model] > 1 or name in settings or name == "bridge":
+            name += f"_{meter.address}"
         settings[name] = {"model": model, "port": str(port), "address": meter.address, **shared}
     return settings
 
 
-def _as_yaml(settings: dict[str, dict[str, object]]) -> str:
-    lines = ["meters:"]
+def _as_yaml(settings: dict[str, dict[str, object]], profiles_dir: str | None) -> str:
+    def shown(value: object) -> object:
+        return value if re.fullmatch(r"[\w/:.-]+", str(value)) else json.dumps(value, ensure_ascii=False)
+
+    lines = [f"profiles_dir: {shown(profiles_dir)}", "meters:"] if profiles_dir else ["meters:"]
     for name, meter in settings.items():
         lines.append(f"  {name}:")
-        for key, value in meter.items():
-            plain = re.fullmatch(r"[\w/:.-]+", str(value))
-            lines.append(f"    {key}: {value if plain else json.dumps(value, ensure_ascii=False)}")
+        lines += (f"    {key}: {shown(value)}" for key, value in meter.items())
     return "\n".join(lines)

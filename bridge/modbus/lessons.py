@@ -19,9 +19,15 @@ def _optional_keys(profile: Profile) -> frozenset[str]:
     return frozenset(key for key, field in profile.fields.items() if field.optional)
 
 
+@cache
+def keys_in_two_maps(profile: Profile) -> tuple[str, ...]:
+    return tuple(key for key, field in profile.fields.items() if field.register and field.register.if_zero)
+
+
 class Lessons:
     def __init__(self, profile: Profile, max_read: int, request_cost: float) -> None:
         self.limits = self._fresh = Limits(max_read, request_cost, _optional_keys(profile))
+        self.knows_map = False
         self._longest_answered = 0
         self._forget_at = math.inf
         self._memory = _FIRST_MEMORY
@@ -33,6 +39,7 @@ class Lessons:
 
     def forget(self) -> None:
         self.limits = replace(self._fresh, unproven=self.limits.unproven)
+        self.knows_map = False
         self._forget_at = math.inf
 
     def answered(self, block: Block) -> None:
@@ -43,8 +50,8 @@ class Lessons:
     def refuses(self, block: Block, now: float) -> None:
         self._learn(replace(self.limits, refused=self.limits.refused.union(block.keys)), now)
 
-    def moves(self, block: Block, now: float) -> None:
-        self._learn(replace(self.limits, moved=self.limits.moved.union(block.keys)), now)
+    def moves(self, keys: tuple[str, ...], now: float) -> None:
+        self._learn(replace(self.limits, moved=self.limits.moved.union(keys)), now)
 
     def only_apart(self, first: Block, second: Block, now: float) -> bool:
         """Two halves answer, but not as one. True if that is for their length, not for what lies between."""

@@ -47,7 +47,7 @@ class Block:
         self.request = read_request(self.function, first.address, self.count)
         codes, position, width = ">", first.address, 1 if self.function in (1, 2) else 2
         for register, _ in cells:
-            codes += f"{(register.address - position) * width}x{register.type.code}"
+            codes += f"{(register.address - position) * width}x{register.type.read_code}"
             position = register.end
         self._unpack = struct.Struct(codes).unpack
         self._decoders = [(f.key, index, decoder(f)) for index, cell in enumerate(cells) for f in cell.fields]
@@ -93,31 +93,40 @@ def plan(profile: Profile, keys: tuple[str, ...], limits: Limits) -> Plan:
     for unproven in (False, True):
         fields = [field for field in wanted if field.register and (field.key in limits.unproven) == unproven]
         if fields:
-            avoid = limits.refused if unproven else limits.refused | limits.unproven
-            blocks += _merge(cells_of(fields, limits.moved), _crossable(profile, avoid), limits)
+            avoid = limits.refused | limits.moved | (frozenset() if unproven else limits.unproven)
+            cells = cells_of(fields, limits.moved)
+            blocks += _merge(
+                [it for it in cells if not it.register.alone], _crossable(profile, avoid), limits
+            )
+            blocks += (Block([it]) for it in cells if it.register.alone)
     order = {key: index for index, key in reversed(list(enumerate(keys)))}
     blocks.sort(key=lambda block: min(order[key] for key in block.keys))
     return Plan(tuple(blocks), tuple(key for key in keys if key in limits.refused))
 
 
 def cells_of(fields: Iterable[Field], moved: frozenset[str] = frozenset()) -> list[Cell]:
-    found: dict[tuple[int, int], Cell] = {}
+    found: dict[tuple[int, int, bool], Cell] = {}
     for field in dict.fromkeys(fields):
         register = field.register and (field.register.fallback if field.key in moved else field.register)
         assert register
-        place = register.function, register.address
+        place = register.function, register.address, register.alone
         found[place] = Cell(register, (*found[place].fields, field) if place in found else (field,))
     return [found[place] for place in sorted(found)]
 
 
 @lru_cache(maxsize=32)
 def _crossable(profile: Profile, avoid: frozenset[str]) -> dict[tuple[int, int], int]:
-    """The rows that a request may pass over on its way: where each starts, and its end."""
-    return {
-        (field.register.function, field.register.address): field.register.end
-        for field in profile.fields.values()
-        if field.register and field.group not in ("secret", "command") and field.key not in avoid
-    }
+    """The rows and spare registers that a request may pass over on its way: each start, and its end."""
+    found = {(function, address): address + 1 for function, address in profile.spare}
+    barred: set[tuple[int, int]] = set()
+    for field in profile.fields.values():
+        if not (it := field.register):
+            continue
+        if field.group in ("secret", "command") or (field.key in avoid and not it.alone):
+            barred.update((it.function, address) for address in it.reach)
+        elif not it.alone:
+            found[it.function, it.address] = it.end
+    return {place: end for place, end in found.items() if place not in barred}
 
 
 def _merge(cells: list[Cell], crossable: dict[tuple[int, int], int], limits: Limits) -> list[Block]:
@@ -166,11 +175,14 @@ def probes(profile: Profile) -> tuple[Block, ...]:
     usual = ("live", "energy", "info")
     documented.sort(key=lambda field: usual.index(field.group) if field.group in usual else len(usual))
     cells = [cells_of([field])[0] for field in documented[:100]]
+    cells = [cell for cell in cells if not cell.register.if_zero] or cells
     pairs = [
         (first, second)
         for first, second in itertools.pairwise(cells)
         if (first.register.function, first.register.end)
         == (second.register.function, second.register.address)
+        and second.register.end - first.register.address <= (profile.max_read or 125)
+        and not (first.register.alone or second.register.alone)
     ]
     live_pairs = [pair for pair in pairs if pair[1].fields[0].group == "live"]
     chosen: dict[tuple[int, int], Sequence[Cell]] = {}

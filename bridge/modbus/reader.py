@@ -3,11 +3,11 @@
 import logging
 import time
 from collections.abc import AsyncGenerator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bridge.modbus.backlog import Backlog, Copies
 from bridge.modbus.codec import Request
-from bridge.modbus.lessons import Lessons
+from bridge.modbus.lessons import Lessons, keys_in_two_maps
 from bridge.modbus.master import ModbusMaster, ModbusRefusal
 from bridge.modbus.planner import Block, cells_of, plan, probes, request_cost
 from bridge.modbus.unit import Unit
@@ -30,6 +30,15 @@ _NOTHING = Batch(0, {})
 class _Attempt:
     data: bytes | None = None
     failure: Exception | None = None
+
+
+@dataclass
+class _Survey:
+    """What one of a model's two maps has shown."""
+
+    counts: bool = False  # something other than zeros
+    is_whole: bool = True  # every request was answered
+    is_refused: bool = False
 
 
 class Reader:
@@ -82,6 +91,11 @@ class Reader:
 
     async def read(self, keys: tuple[str, ...]) -> Batches:
         self.lessons.review(time.monotonic())
+        twofold = keys_in_two_maps(self._profile)
+        if twofold and not self.lessons.knows_map and not set(twofold).isdisjoint(keys):
+            async for batch in self._choose_map(twofold, keys):
+                keys = tuple(key for key in keys if key not in batch.values)
+                yield batch
         blocks, skipped = plan(self._profile, keys, self.lessons.limits)
         if not blocks:
             await self.probe()  # or a poll would take no time, and never notice the meter's death
@@ -113,6 +127,34 @@ class Reader:
             yield _NOTHING
             if isinstance(attempt.failure, ModbusRefusal) and not attempt.failure.is_passing:
                 return
+
+    async def _choose_map(self, twofold: tuple[str, ...], wanted: tuple[str, ...]) -> Batches:
+        """Zeros may be those of the map that is not in use. While they may, the keys are given as lost."""
+        first, second = _Survey(), _Survey()
+        for survey, moved in ((first, frozenset[str]()), (second, frozenset(twofold))):
+            limits = replace(self.lessons.limits, moved=moved, refused=frozenset())
+            for block in () if first.counts else plan(self._profile, twofold, limits).blocks:
+                attempt = _Attempt()
+                async for batch in self._try(block.request, attempt):
+                    yield batch
+                if attempt.data is None:
+                    failure = attempt.failure
+                    survey.is_refused = isinstance(failure, ModbusRefusal) and not failure.is_passing
+                    survey.is_whole = False
+                    break
+                yield _NOTHING
+                survey.counts |= any(block.decode(attempt.data).values())
+        if second.counts or (first.is_refused and second.is_whole):
+            self.lessons.moves(twofold, time.monotonic())
+            self.lessons.knows_map = True
+        elif first.counts or (second.is_refused and first.is_whole):
+            self.lessons.knows_map = True
+        elif not (first.is_whole and second.is_whole):
+            if first.is_refused and second.is_refused:
+                self._say_once(
+                    twofold, f"gives {', '.join(twofold)} in neither of its two maps. Check the model"
+                )
+            yield _lost(tuple(key for key in twofold if key in wanted))
 
     async def _read(self, block: Block, attempt: _Attempt, is_part: bool) -> Batches:
         if block.count <= self.lessons.limits.max_read or len(block.cells) == 1:
@@ -186,8 +228,8 @@ class Reader:
 
     async def _give_up(self, block: Block) -> Batches:
         register, fields = block.cells[0]
-        if register.fallback:
-            self.lessons.moves(block, time.monotonic())
+        if register.fallback and not register.if_zero:
+            self.lessons.moves(block.keys, time.monotonic())
             moved = Block(cells_of(fields, self.lessons.limits.moved))
             async for batch in self._read(moved, _Attempt(), is_part=True):
                 yield batch

@@ -4,21 +4,20 @@ Wired backwards, a meter sees every current turned by 180°. So a key is read fr
 from export, Q1 from Q3, a maximum of power from its minimum. A key with no mirror image is null.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 
-from devices.profile import Field, Profile, Value, spelled
+from devices.profile import RATIO_KEYS, Condition, Field, Profile, Value, spelled
 from devices.vocabulary import COUNTING, Meaning, meaning_of
-
-CONVENTION = "sign_convention"
 
 _DIRECTIONS = {"import": "export", "consumed": "generated", "q1": "q3", "q2": "q4"}
 _DIRECTIONS |= {second: first for first, second in _DIRECTIONS.items()}
 _EXTREMES = {"max": "min", "min": "max"}
 _POWER_FACTORS = ("power_factor", "displacement_power_factor")
-_SCALED_UNITS = ("A", "W", "var", "VA", "kWh", "kvarh", "kVAh")
+_SCALED_UNIT = re.compile(r"[mkMG]?(A|W|var|VA)h?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,9 @@ class Corrections:
     reversed: bool = False
     ct_ratio: float = 1
     # A power factor's sign may tell lead from lag instead, which turning the current does not change.
-    factor_follows_power: bool = True
+    # None: a setting of the meter decides that, and has not been read.
+    factor_follows_power: bool | None = True
+    own_keys: frozenset[str] = frozenset()  # currents, powers and energies outside the vocabulary
 
     def __bool__(self) -> bool:
         return self.reversed or self.ct_ratio != 1
@@ -34,10 +35,6 @@ class Corrections:
     def __str__(self) -> str:
         """As it is stored, to notice a change."""
         return " ".join(["reversed"] * self.reversed + [f"x{self.ct_ratio:.12g}"] * (self.ct_ratio != 1))
-
-    def under(self, convention: Value) -> "Corrections":
-        """For a meter with this `sign_convention`."""
-        return replace(self, factor_follows_power=spelled(convention) == "IEC")
 
     def mirror(self, key: str) -> str | None:
         """The key that this one is read from, and so also the one that it is published as."""
@@ -54,6 +51,26 @@ class Corrections:
 
     def factor(self, key: str) -> float:
         return _rule(self, key)[1]
+
+
+@cache
+def fitted(corrections: Corrections, profile: Profile, convention: Value = None) -> Corrections:
+    """For this model. `convention` is the value of the setting that its power factor's sign depends on."""
+    sign = profile.factor_follows_power
+    if isinstance(sign, Condition):
+        follows = None if convention is None else spelled(convention) in sign.values
+    else:
+        follows = sign
+    ratios = {*RATIO_KEYS, *profile.ratio_keys(profile.fields)}
+    own = (key for key, field in profile.fields.items() if key not in ratios and _is_own_reading(field))
+    return replace(corrections, factor_follows_power=follows, own_keys=frozenset(own))
+
+
+def _is_own_reading(field: Field) -> bool:
+    is_setting = field.group in ("settings", "info") or (
+        field.access and field.meaning.nature not in COUNTING
+    )
+    return not (field.meaning.quantity or is_setting) and bool(_SCALED_UNIT.fullmatch(field.unit or ""))
 
 
 @cache
@@ -84,20 +101,22 @@ def corrected_profile(profile: Profile, corrections: Corrections) -> Profile:
 def _rule(corrections: Corrections, key: str) -> tuple[str | None, float, int]:
     """The key's mirror image, its value's factor, and the full circle if it is an angle or a quadrant."""
     meaning = meaning_of(key)
-    is_scaled = meaning.unit in _SCALED_UNITS or meaning.quantity in ("cost", "co2")
-    factor = corrections.ct_ratio if is_scaled else 1
+    is_scaled = _SCALED_UNIT.fullmatch(meaning.unit or "") or meaning.quantity in ("cost", "co2")
+    factor = corrections.ct_ratio if is_scaled or key in corrections.own_keys else 1
     if not corrections.reversed or meaning.quantity is None:
         return key, factor, 0
     if meaning.direction == "combined":
         return None, factor, 0  # a setting of the meter says whether it is a sum or a difference
     is_signed = _is_signed(meaning, corrections.factor_follows_power)
+    if is_signed is None:
+        return None, factor, 0
     swaps = _DIRECTIONS | (_EXTREMES if is_signed else {})
     turn = {"current_angle": 360, "phase_angle": 360, "quadrant": 4}.get(meaning.quantity, 0)
     mirror = "_".join(swaps.get(word, word) for word in key.split("_"))
     return mirror, -factor if is_signed else factor, turn
 
 
-def _is_signed(meaning: Meaning, factor_follows_power: bool) -> bool:
+def _is_signed(meaning: Meaning, factor_follows_power: bool | None) -> bool | None:
     if meaning.direction:
         return meaning.direction == "net"
     if meaning.quantity in _POWER_FACTORS:

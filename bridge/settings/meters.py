@@ -44,6 +44,7 @@ def resolve_meters(entries: Mapping[str, MeterEntry], given: Given) -> dict[str,
                 "secondary_address": entry.secondary_address and entry.secondary_address.upper(),
                 "baud": entry.baud or shared["baud"] or entry.model.baud,
                 "format": entry.format or shared["format"] or entry.model.serial_format,
+                "gap": entry.model.gap or None if entry.gap is None else entry.gap,
                 "intervals": _intervals(entry),
             }
             meters[name] = MeterSettings.model_construct(set(), **vars(entry) | resolved)

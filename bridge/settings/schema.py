@@ -88,7 +88,7 @@ class MeterEntry(Section):
     access: v.Level = setting(Access.READ, "What may be written: `read`, `operate`, `configure` or `full`.")
     clock_sync: v.Flag = setting(False, "Set the clock when it is more than 5 s off. Needs `operate`.")
     timeout: v.Timeout | None = setting(None, "Seconds to a reply's first byte.", "adapts to the meter")
-    gap: v.Gap | None = setting(None, "Seconds of extra silence before a request.")
+    gap: v.Gap | None = setting(None, "Seconds of extra silence before a request.", "the model's")
     max_read: v.Registers | None = setting(None, "The most registers in one request.", "the model's")
     max_power: v.Watts | None = setting(None, "W. Bounds how fast a counter can rise.", "the model's")
     reversed: v.Flag = setting(False, "The meter is wired backwards: turn its signs and directions.")

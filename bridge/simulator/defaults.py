@@ -49,6 +49,7 @@ def starting_values(profile: Profile, address: int, line: Line) -> dict[str, Val
 
 def _starting_value(profile: Profile, field: Field, on_bus: str | None, address: int) -> Value:
     identifying = max(profile.identify.get(field.key, ()), default=None)
+    identifying = identifying and identifying.removesuffix("*")
     commissioned = next((text for keys, text in _COMMISSIONED.items() if re.fullmatch(keys, field.key)), None)
     texts = [text for text in (on_bus, field.factory, identifying, commissioned) if text is not None]
     if field.labels:
@@ -64,6 +65,8 @@ def _starting_value(profile: Profile, field: Field, on_bus: str | None, address:
         return texts[0] if texts else _text(profile, field, serial)
     if texts:
         return plain_number(Fraction(texts[0]))
+    if field.key in profile.ratio_keys(profile.fields):
+        return 1
     if field.key.endswith("_id") and not field.allowed:
         return _fitted(field, serial)
     if field.allowed:

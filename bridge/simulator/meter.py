@@ -136,7 +136,7 @@ class SimulatedMeter:
             elif field.key == "clock":
                 assert isinstance(value, datetime)
                 self._clock_error += value - self._clock(time)
-            elif field.meaning.nature in COUNTING:
+            elif field.meaning.quantity and field.meaning.nature in COUNTING:
                 self._counters.set(field.meaning, float(str(value)), time)
             else:
                 self._change(time, {field.key: value})
@@ -214,7 +214,7 @@ class SimulatedMeter:
                 self._extremes[field.key] = _Extreme(int(time), -math.inf if meaning.previous else math.inf)
             elif meaning.demand:
                 self._demand_since[Measurand.of(meaning), meaning.tariff] = int(time)
-            elif meaning.nature in COUNTING:
+            elif meaning.quantity and meaning.nature in COUNTING:
                 self._counters.set(meaning, 0, time)
             elif field.form is Form.NUMBER and not meaning.quantity:
                 self.settings[field.key] = 0

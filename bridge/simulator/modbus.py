@@ -10,6 +10,7 @@ from bridge.simulator.defaults import plain_number
 from bridge.simulator.meter import Refusal, SimulatedMeter
 from devices import codecs
 from devices.profile import Field, Profile, Register, Value
+from devices.ratios import factor
 from devices.wire_types import Form
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
@@ -161,8 +162,6 @@ def _read_registers(
         with _refusals_of_memory():
             return meter.read_memory(address, count, now)
     first = place = _cell(cells, address).start
-    if (address % 2 or count % 2) and any(_register(it).even for it in cells[address].fields):
-        raise _Exception(ILLEGAL_ADDRESS)
     data = b""
     while place < address + count:
         cell = _cell(cells, place)
@@ -175,6 +174,8 @@ def _contents(meter: SimulatedMeter, cell: _Cell, now: float) -> bytes:
     data = bytes(2 * cell.size)
     for field in cell.fields:
         wire, value = _register(field).type, meter.value(field, now)
+        if isinstance(value, int | float) and (field.multiply_by or field.divide_by):
+            value /= factor(field, meter.settings) or 1
         if isinstance(value, float) and wire.span and wire.span[0] == 0 and not field.offset:
             value = abs(value) if field.scale > 0 else -abs(value)  # an unsigned register shows the size
         try:

@@ -4,6 +4,8 @@ model: line-CVM-D32
 modbus: {address: 1, baud: 19200, format: 8N1, max_read: 40}
 max_power: 5400  # before its transformers' ratios
 no_answer_hint: "Some leave the factory at 9600 baud: try baud: 9600."
+verified: The maker's manual
+power_factor_follows_power: {when: sign_convention, is: IEC}
 identify: {serial_number: []}
 expect:
   frequency: {between: [45, 65], hint: "The word order of its floats may differ: please report it, with `read --raw`."}

@@ -4,6 +4,8 @@ model: IPD3100C
 aliases: [ipd3005c, cet_pmc_340]
 modbus: {address: 100, baud: 9600, format: 8E1, max_read: 120}
 max_power: 83000  # 3 × 100 A at 276 V
+verified: The maker's manual
+power_factor_follows_power: {when: sign_convention, is: IEC}
 identify: {firmware_version: []}
 
 absent:

@@ -4,6 +4,8 @@ model: TCIDL3-MID
 aliases: [saci_tcidl3i]
 modbus: {address: 1, baud: 9600, format: 8N1, max_read: 100}
 max_power: 83000  # 3 × 100 A at 276 V
+verified: The maker's manual, and drivers for a related meter
+power_factor_follows_power: true  # inferred
 identify:
   firmware_version: ["3.01", "1.01"]  # the manual gives both
   hardware_version: []

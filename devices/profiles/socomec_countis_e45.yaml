@@ -3,6 +3,7 @@ manufacturer: Socomec
 model: COUNTIS E45/E46
 aliases: [socomec_countis_e46]
 max_power: 5400  # at its own terminals; the current transformers' ratio multiplies it
+verified: The maker's manual, which leaves the records' coding open
 identify:
   product_order_id: [100]
 

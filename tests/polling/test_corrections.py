@@ -2,8 +2,8 @@
 
 import pytest
 
-from bridge.polling.corrections import Corrections
-from devices.catalogue import all_profiles
+from bridge.polling.corrections import Corrections, fitted
+from devices.catalogue import all_profiles, find_profile
 from tests.support.line import FakeMeter
 
 REVERSED = Corrections(reversed=True)
@@ -130,3 +130,22 @@ def test_changing_either_books_nothing(keeps_data_dir, make_line, bridge, subscr
     meter.set("active_energy_export", 101.5)
     assert imported(203) == 101
     assert not subscriber.on("meter2mqtt/main/event")
+
+
+@pytest.mark.parametrize(
+    ("model", "convention", "factor"),
+    [
+        ("saci_tcidl3", None, -0.9),
+        ("socomec_countis_e45", None, 0.9),
+        ("circutor_line_cvm_d32", "IEC", -0.9),
+        ("circutor_line_cvm_d32", "Circutor", 0.9),
+        ("circutor_line_cvm_d32", None, None),
+    ],
+)
+def test_the_profile_says_whether_a_power_factor_turns(model, convention, factor):
+    corrections = fitted(REVERSED, find_profile(model), convention)
+    assert corrections.apply({"power_factor": 0.9}) == {"power_factor": factor}
+
+
+def test_a_ratio_leaves_every_built_in_setting_alone():
+    assert {key for it in all_profiles() for key in fitted(Corrections(ct_ratio=2), it).own_keys} == set()

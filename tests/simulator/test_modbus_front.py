@@ -19,6 +19,7 @@ from devices.wire_types import Form
 START = datetime(2026, 3, 27, 18, tzinfo=UTC).timestamp()
 SACI, CIRCUTOR, IPD = "saci_tcidl3", "circutor_line_cvm_d32", "ipd3100c"
 MODBUS_PROFILES = [profile for profile in all_profiles() if profile.protocol == "modbus"]
+WRITABLE_PROFILES = [it for it in MODBUS_PROFILES if any(field.access for field in it.fields.values())]
 
 
 class Bench:
@@ -56,6 +57,8 @@ def test_every_readable_key_survives_the_wire(profile, hours):
             value = bench.meter.value(field, bench.now)
             assert value is not None or field.form is Form.TIME, field.key
             if field.form is Form.NUMBER:
+                if field.register.type.name.startswith("u") and field.meaning.quantity:
+                    value = abs(value)  # such a meter knows no direction
                 value = approx(value, rel=1e-6, abs=float(field.scale) if field.register.type.span else 1e-9)
             assert bench[field.key] == value, field.key
 
@@ -292,7 +295,7 @@ def test_modbus_tcp_in_pieces_after_garbage_and_to_a_foreign_unit():
 
 
 @seeded
-@given(data=st.data(), profile=st.sampled_from(MODBUS_PROFILES))
+@given(data=st.data(), profile=st.sampled_from(WRITABLE_PROFILES))
 def test_any_bytes_written_to_any_key_are_taken_or_refused(data, profile):
     bench = Bench(profile.name)
     field = data.draw(st.sampled_from([field for field in profile.fields.values() if field.access]))

@@ -81,7 +81,7 @@ def test_counters_never_fall_nor_outrun_the_power_limit(profile):
     for field in counters(profile):
         readings = [(now, read(field.key, now)) for now in THREE_DAYS[:50]]
         for (then, before), (now, after) in pairwise(readings):
-            assert after >= before, field.key
+            assert after >= before * (1 - 1e-14), field.key  # finer than any register
             if field.key.split("_")[1] == "energy":
                 assert before > 0, field.key
                 assert after - before <= min(limit, profile.max_power or limit) * (now - then) / 3.6e6
