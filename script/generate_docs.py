@@ -1,4 +1,4 @@
-"""Rewrites the generated tables in README.md and docs/. `script/docs` runs this.
+"""Rewrites the generated tables in README.md and docs/, and the JSON Schema. `script/docs` runs this.
 
 A table stands between `<!-- generated: NAME ARGUMENTS -->` and `<!-- end generated -->`, each at the start
 of a line. NAME is one of GENERATORS, and its function takes the arguments.
@@ -13,10 +13,14 @@ from pathlib import Path
 from bridge.cli.models import describe_keys, describe_model
 from bridge.settings.meters import DEFAULT_GROUPS
 from bridge.settings.schema import every_setting
+from devices import schema
 from devices.catalogue import all_profiles, find_profile
-from devices.vocabulary import GROUP_SECONDS
+from devices.profile import Profile
+from devices.vocabulary import GROUP_SECONDS, QUANTITIES
+from script.generate_schema import SCHEMA_FILE, schema_text
 
 ROOT = Path(__file__).resolve().parent.parent
+_POPULAR = "docs/meters/popular.md"
 _START = "<!-- generated:"
 _REGION = re.compile(rf"^({_START} ([^\n]+?) -->\n)(?:(?!{_START}).)*?^(<!-- end generated -->)", re.M | re.S)
 # The parts by which keys come in families, in the order in which they are folded.
@@ -61,17 +65,64 @@ def groups_table() -> str:
 
 
 def models_table() -> str:
+    """For the README. Those with a page of their own come first."""
+    rows = []
+    for profile in sorted(all_profiles(), key=lambda it: _page_of(it) == _POPULAR):
+        fields = profile.fields.values()
+        rows.append(
+            (
+                f"[{profile.manufacturer} {profile.model}]({_page_of(profile)})",
+                f"`{profile.name}`",
+                "M-Bus" if profile.layout else "Modbus",
+                "as it sends" if profile.open_ended else f"{describe_model(profile)['keys']:,}",
+                "yes" if any(field.access for field in fields) else None,
+                profile.verified,
+            )
+        )
+    return table(("Meter", "`model`", "Bus", "Keys", "Commands", "Checked against"), rows)
+
+
+def popular_table() -> str:
     rows = (
         (
-            f"`{model['name']}`",
-            f"{model['manufacturer']} {model['model']}",
-            f"address {model['address']}, {model['baud']} baud {model['format']}",
-            f"{model['keys']:,}",
-            code(model["aliases"]),
+            code((profile.name, *profile.aliases)).replace(", ", "<br>"),
+            f"{profile.baud} {profile.serial_format}",
+            profile.max_read,
+            f"{profile.max_power / 1000:g}",
+            code(profile.identify),
+            "negated" if profile.factor_follows_power else None,
         )
-        for model in map(describe_model, all_profiles())
+        for profile in all_profiles()
+        if _page_of(profile) == _POPULAR
     )
-    return table(("Model", "Meter", "From the factory", "Keys", "Aliases"), rows)
+    headings = ("`model`", "Line", "Registers a read", "`max_power`, kW", "Identified by")
+    return table((*headings, "Power factor when `reversed`"), rows)
+
+
+def _page_of(profile: Profile) -> str:
+    own = f"docs/meters/{profile.name}.md"
+    return own if (ROOT / own).exists() else _POPULAR
+
+
+def format_table(part: str, without: str | None = None) -> str:
+    """The entries of one class in devices/schema.py, less those of another."""
+    left_out = getattr(schema, without).model_fields if without else {}
+    rows = []
+    for name, field in getattr(schema, part).model_fields.items():
+        is_plain = isinstance(field.default, int | str) and not isinstance(field.default, bool)
+        default = (
+            f" Default: `{field.default:{'#x' * (name == 'ci')}}`." if is_plain and field.default else ""
+        )
+        if name not in left_out:
+            rows.append((f"`{name}`", field.description + default))
+    return table(("Entry", "Meaning"), rows)
+
+
+def quantities_table() -> str:
+    by_unit: dict[str | None, list[str]] = {}
+    for name, quantity in QUANTITIES.items():
+        by_unit.setdefault(quantity.unit, []).append(name)
+    return table(("Unit", "Quantities"), ((unit or "none", code(names)) for unit, names in by_unit.items()))
 
 
 def keys_table(model: str) -> str:
@@ -136,7 +187,10 @@ GENERATORS: dict[str, Callable[..., str]] = {
     "settings": settings_table,
     "groups": groups_table,
     "models": models_table,
+    "popular": popular_table,
     "keys": keys_table,
+    "format": format_table,
+    "quantities": quantities_table,
 }
 
 
@@ -163,6 +217,8 @@ def main() -> int:
     )
     parser.add_argument("pages", nargs="*", type=Path, help="only these pages")
     args = parser.parse_args()
+    if not args.pages:
+        SCHEMA_FILE.write_text(schema_text(), "utf-8", newline="\n")
     for page in args.pages or pages():
         try:
             text = page.read_text("utf-8")
