@@ -1,11 +1,11 @@
 """`meter2mqtt check`: validate the settings, opening no port and no connection."""
 
 import argparse
-import io
 import json
 import sys
 from collections.abc import Iterator
 
+from bridge.cli.terminal import escape_what_cannot_be_shown
 from bridge.links.ports import Port, PortKind
 from bridge.polling.driver import Contact
 from bridge.settings import MeterSettings, Settings, load_settings
@@ -25,8 +25,7 @@ def main(args: argparse.Namespace) -> int:
     from bridge.protocols import expected_load  # brings the protocols' libraries, which --json does not need
 
     loads = {port: expected_load(meters) for port, meters in settings.buses.items()}
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    escape_what_cannot_be_shown()
     print("\n".join(_report(settings, loads)), flush=True)
     if settings.profiles_dir:
         Catalogue(settings.profiles_dir).profiles()  # warns of the broken ones that no meter uses

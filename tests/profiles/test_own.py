@@ -31,6 +31,7 @@ def test_the_tutorial(folder, make_line):
     typed, shown = re.search(r"```console\n\$ meter2mqtt (.*?)\n(.*?)```", PAGE, re.DOTALL).groups()
     done = cli(*typed.split(), cwd=folder.parent)
     assert (done.returncode, done.stderr, words(done.stdout)) == (0, "", words(shown))
+    assert "\\xb0C" in cli(*typed.split(), cwd=folder.parent, env={"PYTHONIOENCODING": "ascii"}).stdout
 
 
 def test_its_command_is_written_only_with_access(command, make_line):
