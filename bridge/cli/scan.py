@@ -5,6 +5,7 @@ import asyncio
 import json
 import math
 import signal
+import sys
 from contextlib import suppress
 
 from rich.console import Console
@@ -65,7 +66,8 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(as_document(link.port, finds), indent=2))
     elif finds:
-        console.print("Put this in a file, and try `meter2mqtt read --config FILE`:\n")
+        if sys.stdout.isatty():
+            console.print("Put this in a file, and try `meter2mqtt read --config FILE`:\n")
         print(as_yaml(link.port, finds), end="")
     if failure:
         raise failure
@@ -79,7 +81,7 @@ async def _follow(scan: Scan, link: Link, console: Console) -> None:
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
     bar = Bar(
         BarColumn(20),
-        TextColumn("{task.fields[left]}", table_column=Column(min_width=11, no_wrap=True)),
+        TextColumn("{task.fields[left]}", table_column=Column(min_width=12, no_wrap=True)),
         TextColumn("{task.description}", markup=False),
         console=console,
         transient=True,
@@ -96,12 +98,13 @@ async def _follow(scan: Scan, link: Link, console: Console) -> None:
                 left = _duration(event.seconds_left)
                 if not has_begun:
                     has_begun = True
-                    console.print(f"Scanning {link.port}. Ctrl-C stops, and prints what was found.")
+                    console.print(f"Scanning {link.port}, the likeliest settings first.")
+                    console.print("Press Ctrl-C once your meters are listed, to get their settings.")
                 if event.is_long_shot and event.seconds_left > _LONG and not (has_advised or scan.finds):
                     has_advised = True
                     console.print(f"No meter has the likely settings. The rest takes about {left}.")
                     console.print(*scan.remarks(), sep="\n")
-                bar.update(row, completed=event.fraction, description=event.doing, left=f"{left} left")
+                bar.update(row, completed=event.fraction, description=event.doing, left=f"up to {left}")
     finally:
         await link.close()
 

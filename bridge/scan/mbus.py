@@ -54,6 +54,7 @@ class MBusProber:
         self._shared: set[_Place] = set()
         self._selected: set[str] = set()  # every id that a selection has shown
         self._unsure: list[tuple[Try, str]] = []  # selections that seemed to reach only that id
+        self._first: Try | None = None
         self._previous: Try | None = None
         self._is_noisy = False
         self._selections = 0
@@ -68,7 +69,9 @@ class MBusProber:
         return (attempt.contact.address, attempt.line.baud) in self._alone
 
     async def linger(self) -> list[Try]:
-        """At the end, look for meters whose replies vanished in another's, as those of new ones can."""
+        """At the end, look for a slow meter, or for new ones whose replies vanished in each other's."""
+        if self._first and not (self._ids or self._shared or self._wire.polled or self._findings.finds):
+            return [replace(self._first, is_retry=True)]
         unsure, self._unsure = self._unsure, []
         return [
             _with_id(attempt, mask)
@@ -93,10 +96,12 @@ class MBusProber:
         if attempt.contact.secondary:
             return await self._visit_selection(attempt)
         address, previous, self._previous = attempt.contact.address, self._previous, attempt
+        self._first = self._first or attempt
         if address == EVERY_METER:
-            if await self.answers(attempt):
-                self._findings.note_life(attempt)
-            return []
+            if not await self.answers(attempt):
+                return []
+            self._findings.note_life(attempt)
+            return [_with_id(attempt, ANY_ID)]  # as patient as this try was
         try:
             meter = await self._who(attempt)
         except BadReply:

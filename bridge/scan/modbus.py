@@ -52,12 +52,15 @@ class ModbusProber:
 
     async def visit(self, attempt: Try) -> list[Try]:
         """Returns what to try next."""
-        address, began = attempt.contact.address, time.monotonic()
+        address = attempt.contact.address
         if await self.answers(attempt):
+            if (delay := await self._response_time(attempt)) is None:
+                self._late.append(address)  # it was the reply to an earlier try, on another line
+                return self._latecomers()
             self._unanswered.pop(address, None)
             self._met.add((address, attempt.line.baud))
             self._findings.note_life(attempt)
-            await self._meet(attempt, time.monotonic() - began)
+            await self._meet(attempt, delay)
             return self._latecomers()
         is_garbled = len(self._wire.heard) >= SHORTEST_GARBAGE and not any(self._senders())
         if not attempt.is_retry:
@@ -87,6 +90,17 @@ class ModbusProber:
                 self._patience = _GATEWAY_BUSY if self._wire.polled else self._patience
             return False
         return True
+
+    async def _response_time(self, attempt: Try) -> float | None:
+        """Measured anew, since the first reply may have been a late one. Any that are owed come meanwhile."""
+        delays = []
+        for _ in range(2):
+            began = time.monotonic()
+            if await self.answers(replace(attempt, is_retry=True)):
+                delays.append(time.monotonic() - began)
+                await self._listen(1.5 * max(delays))
+        self._late = [it for it in self._late if it != attempt.contact.address]
+        return max(delays, default=None)
 
     def _timeout(self, attempt: Try) -> float:
         """A gateway that reports silence sets the pace: what is sent before its report only queues up."""
@@ -137,8 +151,7 @@ class ModbusProber:
         contact, note = attempt.contact, ""
         find = Find("modbus", None, contact.address, line=contact.line, note="not yet identified")
         self._findings.finds.append(find)  # it is kept if the scan is stopped now
-        timeout = _FOR_A_SLOW_METER if attempt.is_retry else self._patience + 2 * delay
-        verdict = await self._question(contact, timeout)
+        verdict = await self._question(contact, self._patience + 2 * delay)
         if verdict is None:
             await self._listen(_FOR_A_SLOW_METER)
             self._late = [it for it in self._late if it != contact.address]

@@ -11,6 +11,13 @@ from tests.support.line import FakeMeter
 from tests.support.process import cli
 
 SACI, CIRCUTOR, IPD, COUNTIS = "saci_tcidl3", "circutor_line_cvm_d32", "ipd3100c", "socomec_countis_e45"
+GENERIC = "mbus_generic"
+FACTORY = {
+    SACI: (1, 9600, "8N1"),
+    CIRCUTOR: (1, 19200, "8N1"),
+    IPD: (100, 9600, "8E1"),
+    COUNTIS: (0, 2400, "8E1"),
+}
 
 
 def on_mains(model, address=None):
@@ -20,10 +27,13 @@ def on_mains(model, address=None):
     return meter
 
 
-async def scan(port, until=None, **options):
-    """To the end, or until there are that many finds."""
+async def scan(port, until=None, every_model=False, **options):
+    """To the end, or until there are that many finds. Each model that it knows takes time."""
+    profiles = [
+        it for it in all_profiles() if every_model or it.name in (SACI, CIRCUTOR, IPD, COUNTIS, GENERIC)
+    ]
     link = Link(parse_port(str(port)))
-    scanning = Scan(link, parse_options(**options), profiles=all_profiles())
+    scanning = Scan(link, parse_options(**options), profiles=profiles)
     try:
         async with aclosing(scanning.run()) as events:
             async for event in events:

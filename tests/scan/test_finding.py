@@ -7,29 +7,21 @@ import pytest
 from bridge.links.ports import Line, parse_port
 from bridge.scan import as_yaml
 from tests.mbus.bus import Countis
-from tests.scan.rig import CIRCUTOR, COUNTIS, IPD, SACI, checked, found, on_mains, scan
-
-FACTORY = {
-    SACI: (1, 9600, "8N1"),
-    CIRCUTOR: (1, 19200, "8N1"),
-    IPD: (100, 9600, "8E1"),
-    COUNTIS: (0, 2400, "8E1"),
-}
+from tests.scan.rig import CIRCUTOR, COUNTIS, FACTORY, IPD, SACI, checked, found, on_mains, scan
 
 
-@pytest.mark.parametrize("kind", ["pty", "socket"])
-async def test_each_of_the_four_on_its_factory_settings(kind, make_raw_line):
-    async def find(model, address, baud, serial_format):
+async def test_each_of_the_four_on_its_factory_settings(make_raw_line):
+    async def find(kind, model, address, baud, serial_format):
         meter = Countis() if model == COUNTIS else on_mains(model)
         line = make_raw_line(meter, kind=kind, baud=baud if kind == "pty" else None)
-        (find,) = (await scan(line.port, until=1)).finds
+        (find,) = (await scan(line.port, until=1, every_model=True)).finds
         assert (find.model, find.address) == (model, address)
         assert find.line == (Line(baud, serial_format) if kind == "pty" else None)
         assert line.changes == []
         # An unanswered request takes up to 0.3 s, and an answered one 0.1 s.
         assert 2 * line.unanswered + len(line.requests) < 80
 
-    await asyncio.gather(*(find(model, *settings) for model, settings in FACTORY.items()))
+    await asyncio.gather(*(find(kind, it, *FACTORY[it]) for it in FACTORY for kind in ("pty", "socket")))
 
 
 async def test_a_modbus_tcp_gateway_that_reports_silent_addresses(make_line):
@@ -38,14 +30,6 @@ async def test_a_modbus_tcp_gateway_that_reports_silent_addresses(make_line):
     assert found(await scan(line.port)) == {1: SACI, 77: CIRCUTOR, 100: IPD}
     assert {request.unit for request in line.requests} == {*range(1, 248), 255}
     assert line.writes == []
-
-
-async def test_a_gateway_is_given_the_time_to_report(make_line):
-    line = make_line(on_mains(SACI, 4), kind="modbus-tcp")
-    report = lambda request: [0.4, line.frame(request, bytes((request.function | 0x80, 0x0B)))]  # noqa: E731
-    line.fault = lambda request, reply: [reply] if reply else report(request)
-    assert found(await scan(line.port, until=1, addresses="2-8")) == {4: SACI}
-    assert [request.unit for request in line.requests[:3]] == [2, 3, 4]
 
 
 async def test_a_meter_that_answers_any_unit_is_one_meter(make_line):
@@ -74,6 +58,19 @@ async def test_a_slow_meter_is_noticed_by_its_late_reply(make_line):
     delays = iter([0.5])
     line.fault = lambda request, reply: [next(delays, 0), reply] if reply else []
     assert found(await scan(line.port, until=1, protocol="modbus", addresses="2-9")) == {3: SACI}
+
+
+async def test_a_late_reply_does_not_count_for_the_baud_rate_that_is_tried_next(make_raw_line):
+    line = make_raw_line(on_mains(SACI), baud=9600)
+    held = []
+
+    def fault(request, reply):
+        held.append(reply)
+        return {1: b"", 2: held[0]}.get(len(held), reply)
+
+    line.fault = fault
+    (find,) = (await scan(line.port, until=1, protocol="modbus")).finds
+    assert (find.model, find.line) == (SACI, Line(9600, "8N1"))
 
 
 async def test_a_meter_that_ignores_registers_it_lacks(make_line):

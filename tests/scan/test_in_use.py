@@ -4,6 +4,7 @@ import asyncio
 import json
 import termios
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -86,7 +87,7 @@ async def test_modbus_polls_go_on_unharmed(kind, make_line, poll):
         if kind == "pty":
             speeds.add(line.speed)
             return [reply]
-        return [reply] if reply else [0.8, line.frame(request, bytes((request.function | 0x80, 0x0B)))]
+        return [reply] if reply else [1.5, line.frame(request, bytes((request.function | 0x80, 0x0B)))]
 
     line.fault = fault
     bus = await poll(line.settings(groups="live:0.2", timeout=0.7))
@@ -132,6 +133,10 @@ async def test_mbus_polls_survive_selections_and_frame_counts(make_bus, poll):
                 break
         await polled_again(bus)
         assert (found(scanning), line.commands) == ({new.id: COUNTIS}, [])
+        # The scan's read may have moved its frame count, so that a poll would get an old reply again.
+        reached = [it for it in line.requests if it.address == 5 or it.data[:5] == b"\x52\xf5\xff\xff\xff"]
+        after = [second for first, second in pairwise(reached) if first.address == 253]
+        assert [request.control for request in after] == [0x40]
         for meter, fake in zip(bus.meters, (by_address, by_id), strict=True):
             assert_undisturbed(meter, fake.expected())
             assert (meter.driver.traffic.timeouts, meter.driver.traffic.bad_frames) == (0, 0)

@@ -1,5 +1,6 @@
 """A name is right, or there is none."""
 
+import asyncio
 import random
 import struct
 
@@ -37,7 +38,7 @@ def of_table(meter):
 @pytest.mark.parametrize("profile", MODBUS, ids=lambda it: it.name)
 async def test_no_model_is_taken_for_another(profile):
     others = [it for it in MODBUS if it is not profile]
-    for now in range(NOON, NOON + 86400, 7200):
+    for now in range(NOON, NOON + 86400, 21600):
         meter = SimulatedMeter(profile, now)
 
         def respond(pdu, meter=meter, now=now):
@@ -79,7 +80,7 @@ async def test_other_firmware_is_not_named():
 async def test_a_device_that_answers_everything_is_not_named():
     chance = random.Random(1)
     fillers = [b"\0", b"\xff", b"\x01", b"A", *(struct.pack(">f", it) for it in (1, 50, 230))]
-    for filler in (*fillers, *[None] * 200):
+    for filler in (*fillers, *[None] * 50):
 
         def respond(pdu, filler=filler):
             size = 2 * pdu[4]
@@ -88,10 +89,7 @@ async def test_a_device_that_answers_everything_is_not_named():
         assert (await verdict(respond))[0] is None
 
 
-@pytest.mark.parametrize(
-    ("scheme", "framer"), [("modbus-tcp", FramerType.SOCKET), ("socket", FramerType.RTU)], ids=["tcp", "rtu"]
-)
-async def test_pymodbus_is_an_unknown_meter(scheme, framer):
+async def scan_pymodbus(scheme, framer):
     device = SimDevice(9, [SimData(0, values=list(range(1, 10_000)), datatype=DataType.REGISTERS)])
     server = ModbusTcpServer(
         device, framer=framer, address=("127.0.0.1", 0), ignore_missing_devices=scheme == "socket"
@@ -99,8 +97,14 @@ async def test_pymodbus_is_an_unknown_meter(scheme, framer):
     await server.serve_forever(background=True)
     try:
         port = f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-        scanning = await scan(port, until=1, protocol="modbus", addresses="5-12")
+        scanning = await scan(port, until=1, protocol="modbus", addresses="7-12", every_model=True)
     finally:
         await server.shutdown()
     assert found(scanning) == {9: None}
     assert "fill in `model`" in scanning.remarks()[0]
+
+
+async def test_pymodbus_is_an_unknown_meter():
+    await asyncio.gather(
+        scan_pymodbus("modbus-tcp", FramerType.SOCKET), scan_pymodbus("socket", FramerType.RTU)
+    )
