@@ -9,7 +9,7 @@ from pathlib import Path
 
 from devices.loader import load_profile
 from devices.profile import Profile
-from devices.textfile import FileError
+from devices.textfile import FileError, read_document
 
 _BUILT_IN = Path(__file__).parent / "profiles"
 _SUFFIXES = (".yaml", ".yml")
@@ -39,8 +39,7 @@ class Catalogue:
             return self._load_own(self._own[wanted])
         if wanted in _built_in():
             return _load(_built_in()[wanted])
-        every = (*map(_load, _built_in().values()), *self._sound)
-        aliases = {_fold(alias): it.name for it in every for alias in it.aliases}
+        aliases = _built_in_aliases() | {_fold(alias): it.name for it in self._sound for alias in it.aliases}
         if wanted in aliases:
             return self.find(aliases[wanted])
         names = {fold: path.stem for fold, path in _built_in().items()}
@@ -94,6 +93,13 @@ class Catalogue:
 @cache
 def _built_in() -> dict[str, Path]:
     return {_fold(path.stem): path for path in sorted(_BUILT_IN.glob("*.yaml"))}
+
+
+@cache
+def _built_in_aliases() -> dict[str, str]:
+    """From the files' text, since loading every profile would cost `run` some 3 MiB."""
+    listed = {path.stem: read_document(path).data.get("aliases", ()) for path in _built_in().values()}
+    return {_fold(alias): name for name, aliases in listed.items() for alias in aliases}
 
 
 def model_names() -> list[str]:

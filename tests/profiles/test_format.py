@@ -102,6 +102,12 @@ def test_a_mistake_of_the_whole_file(text, said, folder):
         load(folder, text)
 
 
+def test_every_built_in_alias_finds_its_model():
+    catalogue = Catalogue()
+    found = {(it.name, catalogue.find(alias).name) for it in catalogue.profiles() for alias in it.aliases}
+    assert found and all(name == other for name, other in found)
+
+
 def test_two_files_cannot_name_one_model(folder):
     (folder / "Acme-EM1.yml").write_text(TUTORIAL, "utf-8")
     with pytest.raises(FileError, match="names the same model"):
