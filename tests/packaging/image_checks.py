@@ -12,8 +12,10 @@ from pathlib import Path
 
 import pytest
 
+from bridge.demo.ports import free_port
 from tests.addon.supervisor import NO_BROKER, TOKEN, StandInSupervisor, offer, write_options
 from tests.support.wait import TIMEOUT, wait_for
+from tests.web.client import Client, login
 
 # An address of its own lets the broker have the usual port, so that three variables are enough.
 BROKER = "127.18.83.1"
@@ -195,6 +197,16 @@ def test_the_add_on_logs_in_once_the_supervisor_has_a_broker(container, device, 
         assert subscriber.wait_json(LIVE)["time"].endswith("+05:30")
         container.stop()
     assert not re.search(f"{TOKEN}|the-brokers-password", container.log.read_text())
+
+
+def test_it_serves_the_page(plain, subscriber):
+    page = Client(free_port(), login("secret"))
+    plain.env |= {"METER2MQTT_WEB__PORT": page.port, "METER2MQTT_WEB__PASSWORD": "secret"}
+    plain.start()
+    subscriber.wait(LIVE)
+    assert [page.get(path).status for path in ("/", "/static/main.js", "/api/ports")] == [200, 200, 200]
+    assert 'key="voltage_l1"' in page.get("/metrics").text
+    plain.stop()
 
 
 def test_it_holds_no_compiler_and_no_tests(container):
