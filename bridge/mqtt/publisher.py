@@ -7,7 +7,8 @@ from typing import Any
 
 from bridge import clocks
 from bridge.mqtt.outbox import Outbox, Payload
-from bridge.polling.meter import Meter, Observer
+from bridge.polling.meter import Meter
+from bridge.polling.observer import Observer
 from bridge.polling.readings import State
 from devices.profile import Field, Value
 from discovery.topics import Topics

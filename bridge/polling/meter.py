@@ -1,20 +1,21 @@
 """One meter on a bus: whether it is there, and the polls that it has under way."""
 
-import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
 from bridge.counters.guard import Guard
+from bridge.polling.awaited import Awaited, Waiter
 from bridge.polling.corrected_source import CorrectedSource
 from bridge.polling.corrections import Corrections, counter_ratios
 from bridge.polling.driver import Driver, NoReply, Source
+from bridge.polling.observer import Observer
 from bridge.polling.priority import Claim
-from bridge.polling.readings import Readings, State, Steps
+from bridge.polling.readings import Readings, Steps
 from bridge.polling.timetable import BASIS, INFO, Timetable, intervals_of, keys_of
 from bridge.settings import MeterSettings
 from devices.profile import Value, spelled
@@ -26,25 +27,6 @@ _SILENT_POLLS_TO_OFFLINE = 3
 _SILENT_PROBES_TO_OFFLINE = 2
 # Between tries at a silent meter. The last keeps it cheap, and still finds it within 30 s.
 _PROBE_PAUSES = (0.1, 2, 4, 8, 15, 25)
-
-
-class Observer:
-    """Hears what happens to one meter. This one does nothing about it."""
-
-    def status(self, online: bool) -> None: ...
-
-    def state(self, state: State) -> None: ...
-
-    def identity(self) -> None:
-        """The meter's facts, or the keys that it has, may have changed."""
-
-    def event(self, event_type: str, details: Mapping[str, Any]) -> None: ...
-
-    def logged(self, event_type: str, details: Mapping[str, Any], on_delivered: Callable[[], None]) -> None:
-        """An event from the meter's own log. `on_delivered` is called once it cannot be lost any more."""
-
-    def health(self) -> None:
-        """A poll has ended, well or badly."""
 
 
 @dataclass(slots=True, eq=False)
@@ -72,7 +54,7 @@ class Meter:
         self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
         self._silences = 0
         self._told_of_silence = False
-        self._awaited: dict[str, list[asyncio.Future[State | None]]] = {}
+        self._awaited = Awaited()
         self._known_keys: object = None
 
     def corrected(self, values: dict[str, Value]) -> dict[str, Value]:
@@ -132,13 +114,11 @@ class Meter:
         for group in groups:
             self.timetable.hurry(group, time.monotonic())
 
-    def request(self, group: str) -> "asyncio.Future[State | None]":
+    def request(self, group: str) -> Waiter:
         """The group's state, from a read that starts after now. None if the meter goes offline first."""
-        future: asyncio.Future[State | None] = asyncio.get_running_loop().create_future()
-        self._awaited.setdefault(group, []).append(future)
         self._claims_until = 0
         self.timetable.hurry(group, time.monotonic())
-        return future
+        return self._awaited.add(group)
 
     def start_over(self) -> None:
         """Identify the meter and read everything again."""
@@ -153,8 +133,7 @@ class Meter:
             self.online = False
             self.observer.status(False)
         self.observer.health()
-        for group in list(self._awaited):
-            self._answer(self._awaited.pop(group), None)
+        self._awaited.give_up()
 
     def _begin(self, due: float) -> Job:
         now = time.monotonic()
@@ -198,7 +177,7 @@ class Meter:
     async def _poll(self, groups: list[str]) -> Steps:
         profile, values, times = self.driver.profile, dict[str, Value](), dict[str, float]()
         keys = {group: keys_of(profile, (group,)) for group in groups}
-        awaited = {group: list(self._awaited.get(group, ())) for group in groups}
+        awaited = {group: self._awaited.so_far(group) for group in groups}
         silence = None
         batches = self._source.read(keys_of(profile, tuple(groups)))
         while groups:
@@ -231,7 +210,7 @@ class Meter:
             pass  # it has nothing more, and a generator that is left unfinished costs the loop a task
 
     async def _finish(
-        self, group: str, at: float, values: dict[str, Value], awaited: "list[asyncio.Future[State | None]]"
+        self, group: str, at: float, values: dict[str, Value], awaited: Iterable[Waiter]
     ) -> Steps:
         if group == INFO:
             async for _ in self.readings.check_serial():
@@ -250,9 +229,8 @@ class Meter:
             state = self.readings.state(group, at, values)
             if group != INFO:
                 self.observer.state(state)
-            self._answer(awaited, state)
-        if later := [future for future in self._awaited.pop(group, ()) if not future.done()]:
-            self._awaited[group] = later
+            self._awaited.answer(group, awaited, state)
+        if group in self._awaited:
             self.timetable.hurry(group, time.monotonic())
 
     def _note_scaling(self) -> None:
@@ -294,12 +272,6 @@ class Meter:
             for group in job.groups:
                 self.timetable.put_back(group, not_before)
         self._jobs.clear()
-
-    @staticmethod
-    def _answer(futures: "Iterable[asyncio.Future[State | None]]", state: State | None) -> None:
-        for future in futures:
-            if not future.done():
-                future.set_result(state)
 
 
 def no_answer(settings: MeterSettings, driver: Driver, silence: NoReply) -> str:

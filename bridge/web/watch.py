@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from bridge.polling.meter import Meter, Observer
+from bridge.polling.meter import Meter
+from bridge.polling.observer import Observer
 from bridge.polling.readings import State
 from devices.profile import Field, Value
 

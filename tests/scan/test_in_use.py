@@ -12,7 +12,7 @@ from bridge.assembly import build_bus
 from bridge.errors import UsageError
 from bridge.links.opening import LinkDown
 from bridge.links.ports import Line
-from bridge.polling.meter import Observer
+from bridge.polling.observer import Observer
 from bridge.scan import Scan, parse_options
 from bridge.settings import load_settings
 from devices.catalogue import all_profiles
