@@ -106,12 +106,11 @@ class _Service:
         """Each is imported only when it is on."""
         settings = self._settings
         if settings.web.port:
-            from bridge.web import serve_web
+            from bridge.web import Site, serve_web
 
             health = {publisher.meter.id: publisher.health_document for publisher in self._publishers}
-            yield serve_web(
-                settings, self._buses, self._desk, lambda meter: health[meter](), self._connection.is_up
-            )
+            site = Site(settings, self._buses, self._desk, lambda it: health[it](), self._connection.problem)
+            yield serve_web(site)
         if settings.proxy.port:
             from bridge.proxy import serve_proxy
 

@@ -34,6 +34,7 @@ class Connection:
         self._receive, self._prepare = receive, prepare
         self._client_id = settings.client_id or f"meter2mqtt-{topics.installation}"
         self._session: Session | None = None
+        self._problem = "It has not connected yet."
         self._said: set[str] = set()
         self._short_sessions = 0
         self._supervisor = None
@@ -58,8 +59,9 @@ class Connection:
             self._on_loss(time.monotonic() - began)
             await asyncio.sleep(_PAUSE_AFTER_LOSS)
 
-    def is_up(self) -> bool:
-        return self._session is not None
+    def problem(self) -> str | None:
+        """Why the broker is not connected, or None if it is."""
+        return None if self._session else self._problem
 
     async def say_goodbye(self) -> None:
         """Deliver what waits, and disconnect. If this is cut short, the will says `offline` instead."""
@@ -82,6 +84,7 @@ class Connection:
         return session
 
     def _report(self, problem: str) -> None:
+        self._problem = problem
         if problem.startswith("Cannot connect"):
             self._short_sessions = 0
         if problem not in self._said:
@@ -89,6 +92,7 @@ class Connection:
             log.error("%s Trying again until it works.", problem)
 
     def _on_loss(self, lasted: float) -> None:
+        self._problem = "The connection was lost."
         if self._short_sessions < 0:
             return
         self._short_sessions = self._short_sessions + 1 if lasted < _SHORT_SESSION else 0

@@ -19,7 +19,7 @@ async def diagnostics(site: Site) -> documents.Document:
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
         "time": clocks.iso(time.time(), site.settings.zone),
-        "broker_connected": site.is_connected(),
+        "broker_problem": site.broker_problem(),
         "settings": settings,
         "buses": documents.buses(site),
         "meters": documents.meters(site),

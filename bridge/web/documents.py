@@ -47,7 +47,7 @@ def live(site: Site, since: int, opened: str) -> Document:
         "is_addon": site.is_addon,
         "now": now,
         "chart_seconds": CHART_SECONDS,
-        "broker": site.is_connected(),
+        "broker_problem": site.broker_problem(),
         "buses": buses(site),
         "meters": [
             _glance(watch, since) | (_in_full(watch) if name == opened else {})

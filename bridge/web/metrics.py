@@ -25,7 +25,7 @@ class Metrics(Collector):
         yield from self._meters()
         yield from self._buses()
         yield GaugeMetricFamily(
-            "meter2mqtt_broker_up", "1 while the broker is connected.", self._site.is_connected()
+            "meter2mqtt_broker_up", "1 while the broker is connected.", not self._site.broker_problem()
         )
 
     def _readings(self) -> Iterator[Metric]:

@@ -5,16 +5,13 @@ import contextlib
 import logging
 import os
 import socket
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from bridge.commands.desk import Desk
 from bridge.errors import UserError
-from bridge.polling.bus import Bus
-from bridge.settings.schema import Settings, WebSettings
+from bridge.settings.schema import WebSettings
 from bridge.web.routes import build_app
 from bridge.web.scanner import Scanner
 from bridge.web.site import Site
@@ -25,19 +22,12 @@ log = logging.getLogger(__name__)
 _MOST_CONNECTIONS = 200
 
 
-async def serve_web(
-    settings: Settings,
-    buses: Sequence[Bus],
-    desk: Desk,
-    health_of: Callable[[str], dict[str, Any]],
-    is_connected: Callable[[], bool],
-) -> None:
+async def serve_web(site: Site) -> None:
     """Until cancelled. Raises UserError if the port cannot be had."""
-    site = Site(settings, buses, desk, health_of, is_connected)
-    scanner = Scanner(site)
-    with _listen(settings.web) as listener:
+    scanner, web = Scanner(site), site.settings.web
+    with _listen(web) as listener:
         server = _Server(build_app(site, scanner))
-        log.info("Serving the web page: %s", "press Open Web UI." if site.is_addon else _url(settings.web))
+        log.info("Serving the web page: %s", "press Open Web UI." if site.is_addon else _url(web))
         try:
             await server.serve([listener])
         finally:

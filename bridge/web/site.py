@@ -17,10 +17,10 @@ class Site:
         buses: Sequence[Bus],
         desk: Desk,
         health_of: Callable[[str], dict[str, Any]],
-        is_connected: Callable[[], bool],
+        broker_problem: Callable[[], str | None],
     ) -> None:
         self.settings, self.buses, self.desk = settings, buses, desk
-        self.health_of, self.is_connected = health_of, is_connected
+        self.health_of, self.broker_problem = health_of, broker_problem
         meters = {meter.id: meter for bus in buses for meter in bus.meters}
         self.watches = {name: Watch(meters[name]) for name in settings.meters}
         self.is_addon = isinstance(settings.web, IngressWebSettings)

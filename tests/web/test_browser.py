@@ -74,7 +74,8 @@ def test_watching_commanding_and_scanning(way, tab, serve, open_addon, meter, li
     for watts, shown in ((1234, "Importing1,234 W"), (-567, "Exporting-567 W")):
         meter.set("active_power", watts)
         expect(page.locator(".power")).to_have_text(shown)
-    expect(page.get_by_text("The broker is not connected")).to_be_visible()
+    expect(page.get_by_text("Cannot connect to the broker")).to_be_visible()
+    expect(page.get_by_text("Broker connected")).to_be_hidden()
     expect(page.locator(".buses")).to_contain_text(line.port)
 
     page.get_by_role("link", name=NAME).press("Enter")
@@ -172,8 +173,7 @@ def test_logs_and_schedules(tab, serve, make_line):
     expect(recorder).to_contain_text("Saved 13 records.")
 
     tab.get_by_label("Since this day").fill("")
-    pages = []
-    meter.on_page = lambda number: pages.append(number) or number != 20 or go_on.wait(TIMEOUT)
+    meter.on_page = lambda number: number != 20 or go_on.wait(TIMEOUT)
     recorder.get_by_role("button", name="Download").click()
     expect(recorder).to_contain_text(re.compile(r"Reading… \d\d records"))
     with tab.expect_download() as download:
@@ -192,7 +192,6 @@ def test_logs_and_schedules(tab, serve, make_line):
         tab.get_by_role("dialog").get_by_role("button", name="Write").click()
         expect(schedule.get_by_role("status")).to_contain_text(outcome)
     assert meter.hex(7200, 2) == "0000 0002"
-    assert pages[-1] < 100, "the stopped download went on"
 
 
 def test_on_a_phone_it_fits_asks_before_erasing_and_shows_no_old_value(tab, serve, meter, line):

@@ -4,16 +4,19 @@ import inspect
 import re
 import socket
 import sys
+import threading
 from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 from unittest.mock import MagicMock, create_autospec
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from bridge.polling.meter import Observer
+from bridge.polling.observer import Observer
 from bridge.web.watch import Watch
 from tests.addon.supervisor import TOKEN, StandInSupervisor, offer
+from tests.memory.ipd import Ipd
 from tests.support.wait import TIMEOUT, wait_for
 from tests.web.client import Client, login
 from tests.web.ingress import addon_environment
@@ -90,6 +93,20 @@ def test_commands_take_the_one_path(serve, line):
     assert len(line.writes) == 1
 
 
+def test_a_download_ends_when_its_client_goes(serve, make_line):
+    meter, pages, go_on = Ipd(records=300), [], threading.Event()
+    meter.on_page = lambda number: pages.append(number) or number != 20 or go_on.wait(TIMEOUT)
+    web = serve(make_line(meter, kind="modbus-tcp").settings(timeout=TIMEOUT))
+    with closing(HTTPConnection("127.0.0.1", web.port, TIMEOUT)) as client:
+        client.request("POST", "/api/meters/main/log/recorder_log", "{}")
+        wait_for(lambda: 20 in pages)
+    assert web.get("/api/meters").status == 200  # so it has seen the client go
+    go_on.set()
+    for _ in range(3):  # each takes many turns on the bus, which a download would share
+        assert web.post("/api/meters/main/get/tou_1", {}).json["ok"]
+    assert pages[-1] <= 21
+
+
 def test_no_password_no_access_and_no_secret_anywhere(serve, line, reserve_port):
     mqtt = {"host": "127.0.0.1", "port": reserve_port(), "username": "sesame-1", "password": "sesame-2"}
     web = serve({"access": "full", "groups": "all"}, PASSWORD, mqtt=mqtt, log_level="debug")
@@ -117,7 +134,7 @@ def test_the_add_ons_diagnostics_hold_no_token_and_no_login(serve, make_broker, 
     with closing(StandInSupervisor()) as supervisor:
         supervisor.answers = [offer(make_broker(users={"sesame-1": "sesame-2"}))]
         web = serve(env=addon_environment(tmp_path, "/dev/null") | supervisor.env, mqtt={})
-        wait_for(lambda: web.get("/api/diagnostics").json["broker_connected"])
+        wait_for(lambda: web.get("/api/diagnostics").json["broker_problem"] is None)
         assert not re.search(f"sesame|{TOKEN}", web.get("/api/diagnostics").text)
 
 

@@ -53,5 +53,5 @@ function withoutValues(state, status) {
   if (!state) return {};
   const blank = JSON.parse(JSON.stringify(state, (name, value) => (name === "value" ? null : value)));
   const meters = blank.meters.map((meter) => ({ ...meter, status, chart: [], values: meter.values && {}, ages: {} }));
-  return { ...blank, meters, broker: null };
+  return { ...blank, meters, broker_problem: undefined };
 }

@@ -60,6 +60,6 @@ export function logs(meter, catalogue) {
   if (!catalogue.logs.length) return [];
   const since = el("input", { type: "date" });
   const rows = catalogue.logs.map((name) => row(meter, name, since));
-  const hint = field("Since this day. Empty means all, which can take an hour.", since);
+  const hint = field("Since this day. Empty means all, which can take hours.", since);
   return [section("Logs", el("div.since", {}, hint), ...rows)];
 }

@@ -26,13 +26,12 @@ function open(state) {
   }
 }
 
-/** `broker` is null while nothing is known. */
-function showBroker({ broker, is_addon }) {
+/** The problem is null while connected, and undefined while nothing is known. */
+function showBroker({ broker_problem: problem }) {
   const note = document.getElementById("no-broker");
-  const check = is_addon ? "Is the add-on Mosquitto broker running? The Log tab" : "The bridge's log";
-  setText(note, `The broker is not connected, so no value reaches MQTT or Home Assistant. ${check} says why.`);
-  note.hidden = broker !== false;
-  document.getElementById("broker").hidden = !broker;
+  setText(note, `The broker is not connected, so no value reaches MQTT or Home Assistant. ${problem ?? ""}`);
+  note.hidden = !problem;
+  document.getElementById("broker").hidden = problem !== null;
 }
 
 function show(state) {
