@@ -181,6 +181,13 @@ class Profile:
         """The built-in models that this one is, or extends."""
         return self.bases if self.file else (self.name, *self.bases)
 
+    @property
+    def knows_direction(self) -> bool:
+        """False if its power has no sign, and nothing counts export."""
+        power = self.fields.get("active_power")
+        is_unsigned = power and power.register and power.register.type.name[0] == "u" and not power.offset
+        return not is_unsigned or any(it.meaning.direction == "export" for it in self.fields.values())
+
     @cached_property
     def groups(self) -> Mapping[str, tuple[str, ...]]:
         found: dict[str, list[str]] = {}

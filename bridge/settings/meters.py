@@ -100,6 +100,8 @@ def _check_meter(name: str, entry: MeterEntry, given: Given) -> None:
         report("address", "0 is Modbus's broadcast, which no meter answers. Give the meter's own, from 1 up")
     elif address > 247 and not is_modbus_tcp and not _takes_address(entry, address):
         report("address", "must be from 1 to 247 on Modbus")
+    if entry.reversed and not model.knows_direction:
+        report("reversed", f"{model.name} counts the same whichever way it is wired. Remove this setting")
     if entry.clock_sync:
         clock = model.fields.get("clock")
         if not clock or clock.access is None:

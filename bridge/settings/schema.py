@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, SecretStr
 from pydantic.fields import FieldInfo
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
-from bridge.data_dir import PREFIX as PREFIX
+from bridge.data_dir import PREFIX
 from bridge.links.ports import Line, Port
 from bridge.settings import values as v
 from bridge.settings.zones import Zone

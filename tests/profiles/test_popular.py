@@ -148,13 +148,12 @@ def test_a_new_dtsu_is_followed_to_its_map_and_a_new_ratio_books_nothing(make_li
 
 
 def test_reversed_turns_a_power_factor_only_where_it_follows_the_power(read):
-    meters = [TableMeter(model) for model in ("eastron_sdm120", "carlo_gavazzi_em24", MODELS[-2])]
-    assert meters[2].model.startswith("peacefair")
+    meters = [TableMeter(model) for model in ("eastron_sdm120", "carlo_gavazzi_em24")]
     results, *_ = read(*meters, reversed=True)
     signs = [
         it["power_factor"] / meter.expected["power_factor"] for it, meter in zip(results, meters, strict=True)
     ]
-    assert signs == [-1, 1, 1]
+    assert signs == [-1, 1]
 
 
 def test_check_warns_of_a_ratio_on_top_of_the_meters_own(command):

@@ -56,6 +56,7 @@ def test_two_names_for_a_device_are_one_bus_under_the_link(load, tmp_path):
         (f"{MBUS} 'modbus-tcp://gw'", "Use socket://"),
         (f"{MBUS} COM2, address: 251", "0 to 250"),
         (f"{MBUS} COM2, clock_sync: on, access: full", "no clock that can be set"),
+        ("model: peacefair_pzem_016, port: COM2, reversed: on", "the same whichever way it is wired"),
     ],
 )
 def test_clashes(refusal, mbus, second, expected):
