@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -27,6 +28,8 @@ _OPTIONS_WITH_VALUE = ("--config", "-c", "--env-file")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name, ° or φ may not fit the encoding
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except UserError as error:

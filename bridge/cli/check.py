@@ -5,11 +5,11 @@ import json
 import sys
 from collections.abc import Iterator
 
-from bridge.cli.terminal import escape_what_cannot_be_shown
 from bridge.links.ports import Port, PortKind
 from bridge.polling.driver import Contact
 from bridge.settings import MeterSettings, Settings, load_settings
 from bridge.settings.effective import effective_settings
+from bridge.settings.schema import SupervisedMqttSettings
 from devices.catalogue import Catalogue
 
 
@@ -25,7 +25,6 @@ def main(args: argparse.Namespace) -> int:
     from bridge.protocols import expected_load  # brings the protocols' libraries, which --json does not need
 
     loads = {port: expected_load(meters) for port, meters in settings.buses.items()}
-    escape_what_cannot_be_shown()
     print("\n".join(_report(settings, loads)), flush=True)
     if settings.profiles_dir:
         Catalogue(settings.profiles_dir).profiles()  # warns of the broken ones that no meter uses
@@ -37,7 +36,10 @@ def main(args: argparse.Namespace) -> int:
 def _report(settings: Settings, loads: dict[Port, float]) -> Iterator[str]:
     mqtt = settings.mqtt
     yield "The settings are valid."
-    yield f"Broker {mqtt.host}, port {mqtt.port}{' with TLS' * mqtt.tls}, topics under {mqtt.base_topic}/"
+    broker = f"{mqtt.host}, port {mqtt.port}{' with TLS' * mqtt.tls}"
+    if isinstance(mqtt, SupervisedMqttSettings):
+        broker = "from the Supervisor"
+    yield f"Broker {broker}, topics under {mqtt.base_topic}/"
     for port, meters in settings.buses.items():
         yield ""
         yield f"{port} ({_line(port, meters)}): {_load(loads[port], meters)}"

@@ -184,7 +184,7 @@ def _print_table(summary: str, reply: Reply) -> None:
     )
 
     def shown(text: str) -> str:
-        # A meter's text must not steer the terminal, nor fail in the terminal's encoding.
+        # A meter's text must not steer the terminal. Escaped here, it gets a column that is wide enough.
         printable = "".join(c if c.isprintable() else f"\\x{ord(c):02x}" for c in text)
         return printable.encode(console.encoding, "backslashreplace").decode(console.encoding)
 

@@ -15,6 +15,7 @@ from contextlib import AsyncExitStack, contextmanager
 from rich.console import Console
 from rich.live import Live
 
+from bridge.cli.signals import stop_on_signals
 from bridge.demo.board import Board
 from bridge.demo.setup import advice, broker_variables, demo_profiles, demo_settings, users_variables
 from bridge.demo.subscriber import Subscriber
@@ -23,7 +24,6 @@ from bridge.service import run_bridge
 from bridge.settings import Settings
 from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.server import LOOPBACK, serve
-from bridge.simulator.signals import stop_on_signals
 from discovery.topics import Topics
 
 _REFRESH = 0.5  # seconds

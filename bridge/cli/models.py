@@ -11,7 +11,6 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from bridge.cli.logs import start_logging
-from bridge.cli.terminal import escape_what_cannot_be_shown
 from bridge.errors import UsageError
 from bridge.settings import load_catalogue
 from devices.catalogue import Catalogue, UnknownModel
@@ -125,7 +124,6 @@ def _values(field: Field) -> str | None:
 
 
 def _print_table(columns: Sequence[str], items: list[dict[str, Any]]) -> None:
-    escape_what_cannot_be_shown()
     # The first column is what people copy, so it is never broken.
     headings = (Column(name.capitalize(), overflow="fold", no_wrap=name == columns[0]) for name in columns)
     table = Table(*headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -13,7 +13,6 @@ from rich.text import Text
 from bridge.assembly import build_bus
 from bridge.cli.choosing import chosen_meter
 from bridge.cli.logs import start_logging
-from bridge.cli.terminal import escape_what_cannot_be_shown
 from bridge.links.opening import LinkDown
 from bridge.polling.driver import NoReply
 from bridge.polling.meter import Meter, no_answer
@@ -46,7 +45,6 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({meter.id: values for meter, values in results.items()}, indent=2))
     else:
-        escape_what_cannot_be_shown()
         for meter, values in results.items():
             Console().print(_table(meter, values))
     troubled = any(meter.driver.problem for meter in results)

@@ -5,8 +5,11 @@ import asyncio
 import gc
 import logging
 import signal
+from collections.abc import Callable
+from functools import partial
 
 from bridge.cli.logs import start_logging
+from bridge.cli.signals import stop_on_signals
 from bridge.errors import UserError
 from bridge.eventloop import new_event_loop
 from bridge.health import Heartbeat
@@ -16,6 +19,7 @@ from bridge.settings import Settings, load_settings
 log = logging.getLogger(__name__)
 
 _BEAT_SECONDS = 1
+_COLLECT_SECONDS = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,14 +50,13 @@ def _exit_at_once(*_: object) -> None:
 
 
 async def _until_signal(settings: Settings) -> None:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop.set)
-    with Heartbeat(settings.data_dir, log.warning) as heartbeat:
-        _keep_beating(heartbeat)
+    with stop_on_signals() as stop, Heartbeat(settings.data_dir, log.warning) as heartbeat:
+        _every(_BEAT_SECONDS, heartbeat.beat)
+        # A small site would take many minutes to reach the threshold, with megabytes of garbage.
+        _every(_COLLECT_SECONDS, partial(gc.collect, 1))
         await run_bridge(settings, stop)
 
 
-def _keep_beating(heartbeat: Heartbeat) -> None:
-    heartbeat.beat()
-    asyncio.get_running_loop().call_later(_BEAT_SECONDS, _keep_beating, heartbeat)
+def _every(seconds: float, action: Callable[[], object]) -> None:
+    action()
+    asyncio.get_running_loop().call_later(seconds, _every, seconds, action)

@@ -20,7 +20,6 @@ from bridge.links.ports import parse_port
 from bridge.scan import Find, Scan, as_document, as_yaml, list_ports, parse_options
 from bridge.settings import load_catalogue
 
-_INTERRUPTED = 130
 _LONG = 60  # seconds: time enough to check the wires meanwhile
 
 
@@ -49,11 +48,10 @@ def main(args: argparse.Namespace) -> int:
     except ValueError as error:
         raise UsageError(f"{error}.") from None
     scan = Scan(link, options, profiles=load_catalogue(args.config, args.env_file).profiles())
-    status, failure = 0, None
+    failure = None
     try:
         asyncio.run(_follow(scan, link, console))
     except (KeyboardInterrupt, asyncio.CancelledError):
-        status = _INTERRUPTED
         console.print("Stopped before the end.")
     except LinkDown as down:
         failure = UserError(str(down))
@@ -71,7 +69,7 @@ def main(args: argparse.Namespace) -> int:
         print(as_yaml(link.port, finds), end="")
     if failure:
         raise failure
-    return status or (0 if finds else 1)
+    return 0 if finds else 1
 
 
 async def _follow(scan: Scan, link: Link, console: Console) -> None:

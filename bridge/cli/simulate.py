@@ -17,13 +17,13 @@ from zoneinfo import ZoneInfo
 
 import tzlocal
 
+from bridge.cli.signals import stop_on_signals
 from bridge.errors import UsageError, UserError
 from bridge.links.ports import Line, Port, PortKind, parse_port
 from bridge.settings import load_catalogue
 from bridge.simulator.dialects import DIALECTS
 from bridge.simulator.meter import SimulatedMeter
 from bridge.simulator.server import HAS_PTY, LOOPBACK, serve
-from bridge.simulator.signals import stop_on_signals
 from devices.catalogue import Catalogue, UnknownModel
 from devices.profile import Profile
 from devices.textfile import FileError

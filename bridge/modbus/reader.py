@@ -123,7 +123,7 @@ class Reader:
                 attempt.data = await self.transact(request)
                 return
             except (NoReply, ModbusRefusal) as failure:
-                attempt.failure = failure
+                attempt.failure = failure.with_traceback(None)  # which would hold `attempt` in a cycle
             yield _NOTHING
             if isinstance(attempt.failure, ModbusRefusal) and not attempt.failure.is_passing:
                 return

@@ -39,6 +39,11 @@ def load(environment, tmp_path):
     return load
 
 
+def test_check_names_no_broker_of_its_own(environment, tmp_path):
+    write_options(tmp_path, {"meters": [METER]})
+    assert "Broker from the Supervisor, topics" in cli("check", env=environment).stdout
+
+
 def test_it_waits_logs_in_and_follows_a_new_broker(supervisor, environment, tmp_path, make_broker, make_line):
     first, second = (make_broker(users={"addons": password}) for password in (PASSWORD, "another-secret"))
     meter = METER | {"port": make_line(FakeMeter("saci_tcidl3")).port, "name": ""}

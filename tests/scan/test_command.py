@@ -46,7 +46,7 @@ def test_an_interrupted_scan_prints_what_it_has(how, make_raw_line):
         process.send_signal(how)
         output, errors = process.communicate()
     meter = {"model": None, "port": line.port, "address": 1, "baud": 9600, "format": "8N1"}
-    assert (process.returncode, json.loads(output)) == (130, {"meters": {"meter_1": meter}})
+    assert (process.returncode, json.loads(output)) == (0, {"meters": {"meter_1": meter}})
     assert "Stopped" in errors and "Traceback" not in errors
 
 
