@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from bridge.cli.models import describe_keys, describe_model
+from bridge.protocols import expected_load
+from bridge.settings import load_settings
 from bridge.settings.meters import DEFAULT_GROUPS
-from bridge.settings.schema import every_setting
+from bridge.settings.schema import every_setting, variable
 from devices import schema
 from devices.catalogue import all_profiles, find_profile
 from devices.profile import Profile
@@ -21,6 +23,8 @@ from script.generate_schema import SCHEMA_FILE, schema_text
 
 ROOT = Path(__file__).resolve().parent.parent
 _POPULAR = "docs/meters/popular.md"
+_BAUD_RATES = (2400, 4800, 9600, 19200, 38400, 115200)
+_USABLE_LOAD = 0.8
 _START = "<!-- generated:"
 _REGION = re.compile(rf"^({_START} ([^\n]+?) -->\n)(?:(?!{_START}).)*?^(<!-- end generated -->)", re.M | re.S)
 # The parts by which keys come in families, in the order in which they are folded.
@@ -125,6 +129,24 @@ def quantities_table() -> str:
     return table(("Unit", "Quantities"), ((unit or "none", code(names)) for unit, names in by_unit.items()))
 
 
+def capacity_table(*models: str) -> str:
+    """How many meters on default groups fit on a line, by the load that `check` predicts."""
+
+    def fitting(model: str, baud: int, interval: int) -> int:
+        meter = {"model": model, "port": "socket://127.0.0.1:1", "baud": baud, "interval": interval}
+        given = {variable(("meters", "main", name)): str(value) for name, value in meter.items()}
+        return min(int(_USABLE_LOAD / expected_load([load_settings(environ=given).meters["main"]])), 247)
+
+    def row(model: str) -> Iterable[str]:
+        yield f"`{model}`"
+        field = find_profile(model).fields["baud_rate"]
+        for baud in _BAUD_RATES:
+            can = str(baud) in field.labels.values() if field.labels else baud in field.allowed
+            yield f"{fitting(model, baud, 5)} / {fitting(model, baud, 1)}" * can
+
+    return table(("Baud", *map(str, _BAUD_RATES)), (list(row(model)) for model in models))
+
+
 def keys_table(model: str) -> str:
     alike: dict[tuple[str | None, ...], list[str]] = {}
     profile = find_profile(model)
@@ -188,6 +210,7 @@ GENERATORS: dict[str, Callable[..., str]] = {
     "groups": groups_table,
     "models": models_table,
     "popular": popular_table,
+    "capacity": capacity_table,
     "keys": keys_table,
     "format": format_table,
     "quantities": quantities_table,
