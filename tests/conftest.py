@@ -1,14 +1,28 @@
 """Fixtures for every test. The classes behind them are in tests/support."""
 
+import gc
 from contextlib import ExitStack
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.support.broker import Broker
 from tests.support.home_assistant import HomeAssistant
 from tests.support.line import FakeLine
+from tests.support.ports import reserved_socket
 from tests.support.process import Bridge
 from tests.support.requirements import forbid_skip
+
+# The same examples in every run, and no failure because the machine is slow.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """A collection of all that the tests import would hold up the fake meters' threads, and their replies."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -19,6 +33,13 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return forbid_skip((yield))
+
+
+@pytest.fixture
+def reserve_port():
+    """reserve_port() gives a loopback port that refuses connections, and that no other test is given."""
+    with ExitStack() as cleanup:
+        yield lambda: cleanup.enter_context(reserved_socket()).getsockname()[1]
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import getpass
 import json
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -12,10 +11,10 @@ from typing import NamedTuple
 
 import paho.mqtt.client as mqtt
 
+from tests.support.ports import HOST, reserved_socket
 from tests.support.requirements import require
 from tests.support.wait import TIMEOUT, wait_for
 
-HOST = "127.0.0.1"
 _SYNC = "test-sync"
 
 
@@ -39,7 +38,7 @@ class Broker:
         self._folder, self._process, self._subscribers = folder, None, []
         self.host, self.users = HOST, users or {}
         self.ca_file = self.cert_file = self.key_file = None
-        self._reservation = _reserve_port()
+        self._reservation = reserved_socket()
         self.port = self._reservation.getsockname()[1]
         if sys.platform != "linux":
             self._reservation.close()
@@ -213,11 +212,3 @@ def make_certificate(folder, name, authority=None):
         command += ["-addext", "keyUsage=critical,keyCertSign"]
     subprocess.run(command, check=True, capture_output=True)
     return str(cert), str(key)
-
-
-def _reserve_port():
-    """Bound and not listening: Linux lets mosquitto share the port, and hands it to no other test."""
-    reservation = socket.socket()
-    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    reservation.bind((HOST, 0))
-    return reservation

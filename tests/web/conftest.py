@@ -1,24 +1,7 @@
-import socket
-from contextlib import ExitStack
-
 import pytest
 
 from tests.support.obedient import ObedientMeter
 from tests.web.client import Client, login
-
-
-@pytest.fixture
-def reserve_port():
-    """Gives a loopback port that refuses connections, and that no other test is given."""
-    with ExitStack() as cleanup:
-
-        def reserve():
-            holder = cleanup.enter_context(socket.socket())
-            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            holder.bind(("127.0.0.1", 0))
-            return holder.getsockname()[1]
-
-        yield reserve
 
 
 @pytest.fixture
