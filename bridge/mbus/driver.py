@@ -3,13 +3,12 @@
 from collections.abc import Set
 
 from bridge.mbus.codec import Reply
+from bridge.mbus.codec.addressing import LAST_PRIMARY
 from bridge.mbus.master import MBusMaster, Station
 from bridge.polling.driver import Contact
 from bridge.settings import MeterSettings
 from devices.profile import Value
 from devices.telegrams import Source
-
-_LAST_PRIMARY_ADDRESS = 250
 
 
 class MBusDriver:
@@ -45,7 +44,7 @@ class MBusDriver:
     def _of_any_reply(self, reply: Reply) -> dict[str, Value]:
         values: dict[Source, Value] = {
             "id": reply.header.id,
-            "address": reply.address if reply.address <= _LAST_PRIMARY_ADDRESS else None,
+            "address": reply.address if reply.address <= LAST_PRIMARY else None,
             # A gateway's rate is only assumed.
             "baud": str(self.contact.line.baud) if self._master.link.is_local else None,
             "status": ", ".join(reply.header.status_flags) or "ok",

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from bridge.links.link import Link
 from bridge.mbus.codec import (
     CI,
+    LONGEST_FRAME,
     Ack,
     Cause,
     Control,
@@ -22,16 +23,21 @@ from bridge.mbus.codec import (
     find_frame,
     parse_reply,
 )
+from bridge.mbus.codec.addressing import selects
 from bridge.polling.driver import Contact, NoReply, Traffic
 
 _T = TypeVar("_T")
 
 TRIES = 3
-LONGEST_FRAME = 261
 IDLE_BITS = 33
 _MOST_FRAMES = 16
 _LONGEST_TIMEOUT = 3.0
 _LONG_START = re.compile(rb"\x68(.)\1\x68", re.DOTALL)
+
+
+def standard_wait(baud: int) -> float:
+    """The seconds within which EN 13757-2 has a meter begin its reply."""
+    return 330 / baud + 0.05
 
 
 class BadReply(NoReply):
@@ -61,7 +67,7 @@ class Station:
     def patience(self, is_local: bool) -> float:
         if self.timeout:
             return self.timeout
-        standard = 330 / self.contact.line.baud + 0.05 + (0.1 if is_local else 0.2)
+        standard = standard_wait(self.contact.line.baud) + (0.1 if is_local else 0.2)
         # The second try is generous, and then every eighth: a dead meter must stay cheap to ask.
         stretch = 3 if self.misses % 8 == 1 else 1
         return min(stretch * max(standard, 2 * self.slowest), _LONGEST_TIMEOUT)
@@ -224,8 +230,7 @@ def _reply(station: Station, frame: Frame) -> Reply | None:
         raise MBusError(Cause.ANOTHER_METER, f"the reply is from address {frame.address}")
     reply = parse_reply(frame)
     meter_id = reply.header.id
-    # In a selection, F matches any digit.
-    if secondary and meter_id and not re.fullmatch(secondary.replace("F", "."), meter_id):
+    if secondary and meter_id and not selects(secondary, meter_id):
         raise MBusError(Cause.ANOTHER_METER, f"the reply is from the id {meter_id}")
     if station.ids and meter_id and meter_id not in station.ids:
         raise MBusError(Cause.ANOTHER_METER, f"the reply is from the id {meter_id}, not {min(station.ids)}")

@@ -3,7 +3,8 @@
 from functools import lru_cache
 from itertools import combinations
 
-from bridge.mbus.master import IDLE_BITS, LONGEST_FRAME
+from bridge.mbus.codec import LONGEST_FRAME
+from bridge.mbus.master import IDLE_BITS
 from bridge.settings import MeterSettings
 from devices.telegrams import Layout, Telegram
 

@@ -2,7 +2,7 @@
 
 from bridge.scan.options import Options, parse_options
 from bridge.scan.ports import ListedPort, list_ports
-from bridge.scan.results import Find, Progress, as_document, as_yaml
+from bridge.scan.results import Find, Progress, as_addon_yaml, as_document, as_yaml
 from bridge.scan.scan import Scan
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Options",
     "Progress",
     "Scan",
+    "as_addon_yaml",
     "as_document",
     "as_yaml",
     "list_ports",

@@ -1,18 +1,19 @@
 """Tries one M-Bus address or selection, and tells apart the meters that answer together."""
 
-import re
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from bridge.mbus.codec import CI, LongFrame, MBusError, parse_reply
-from bridge.mbus.master import IDLE_BITS, TRIES, BadReply, MBusMaster, Station
+from bridge.mbus.codec.addressing import ANY_ID, EVERY_METER, LAST_PRIMARY, SELECTED, selects
+from bridge.mbus.master import IDLE_BITS, TRIES, BadReply, MBusMaster, Station, standard_wait
 from bridge.mbus.profiled import ProfiledDriver
 from bridge.polling.driver import Contact, NoReply
 from bridge.scan.findings import Findings
+from bridge.scan.masks import NOBODY, hiding_places, narrower
 from bridge.scan.naming import Verdict
-from bridge.scan.plan import ANY_ID, EVERY_METER, SELECTED, Stage, Try
+from bridge.scan.plan import Stage, Try
 from bridge.scan.results import Find
 from bridge.scan.wire import Wire
 from bridge.settings import MeterSettings
@@ -21,9 +22,6 @@ from devices.profile import Profile, Value
 _T = TypeVar("_T")
 _Place = tuple[int, int]  # a primary address, and a baud rate
 
-_LAST_PRIMARY = 250
-_DIGITS, _RARE_DIGITS = "0123456789", "ABCDE"
-_NOBODY = "E" * 8
 _MOST_SELECTIONS = 5000  # enough for a full bus; noise must not make the search endless
 _FOR_A_SLOW_METER = 1.5
 
@@ -76,7 +74,7 @@ class MBusProber:
         return [
             _with_id(attempt, mask)
             for attempt, meter_id in unsure
-            for mask in _hiding_places(attempt.contact.secondary or "", meter_id, self._selected)
+            for mask in hiding_places(attempt.contact.secondary or "", meter_id, self._selected)
         ]
 
     async def answers(self, attempt: Try) -> bool:
@@ -135,7 +133,7 @@ class MBusProber:
         mask, is_collision = attempt.contact.secondary or "", False
         self._selections += 1
         if mask == ANY_ID:
-            if not (failure := await self._failure_of(_with_id(attempt, _NOBODY))):
+            if not (failure := await self._failure_of(_with_id(attempt, NOBODY))):
                 return []  # whatever acknowledges that would acknowledge every selection
             self._is_noisy = isinstance(failure, BadReply)
         try:
@@ -156,12 +154,10 @@ class MBusProber:
         # One meter can drown out another, so the whole bus is always split once.
         if "F" not in mask or not (is_collision or mask == ANY_ID):
             return []
-        # From the last digit, in which meters that were bought together differ.
-        head, _, tail = mask.rpartition("F")
-        return [_with_id(attempt, head + digit + tail) for digit in _DIGITS + _RARE_DIGITS * is_collision]
+        return [_with_id(attempt, it) for it in narrower(mask, with_rare_digits=is_collision)]
 
     def _timeout(self, attempt: Try) -> float:
-        standard = (330 + IDLE_BITS) / attempt.line.baud + 0.05
+        standard = standard_wait(attempt.line.baud) + IDLE_BITS / attempt.line.baud
         if attempt.is_retry:
             return standard + _FOR_A_SLOW_METER
         return standard + (
@@ -195,7 +191,7 @@ class MBusProber:
                     return None
             except NoReply:
                 return None
-            station.timeout = None if not attempt.is_retry else station.timeout
+            station.timeout = station.timeout if attempt.is_retry else None
             with suppress(BadReply):
                 return await self._master.peek(station)
             return await self._master.peek(station)
@@ -204,7 +200,7 @@ class MBusProber:
             return None
         meter = _sender(frame)
         is_asked = (
-            _matches(contact.secondary, meter.id) if contact.secondary else meter.address == contact.address
+            selects(contact.secondary, meter.id) if contact.secondary else meter.address == contact.address
         )
         if not is_asked:
             raise NoReply
@@ -224,7 +220,7 @@ class MBusProber:
             self._alone[place] = meter, None
             return
         primary = replace(attempt, contact=Contact(address, line))
-        is_alone = address <= _LAST_PRIMARY and place not in self._shared
+        is_alone = address <= LAST_PRIMARY and place not in self._shared
         if is_alone and attempt.contact.secondary:
             try:
                 is_alone = await self._who(primary) == meter
@@ -236,7 +232,7 @@ class MBusProber:
             await self._report(meter, _with_id(attempt, meter.id))
 
     def _is_known(self, meter: _Meter) -> bool:
-        return any(_matches(it, meter.id) for it in self._known_ids)
+        return any(selects(it, meter.id) for it in self._known_ids)
 
     async def _move_to_its_id(self, meter: _Meter, find: Find | None, attempt: Try) -> None:
         """It seemed to have its primary address to itself."""
@@ -250,7 +246,7 @@ class MBusProber:
         notes = [meter.manufacturer and f"made by {meter.manufacturer}", meter.fault]
         if contact.secondary:
             findings.garbled.pop(f"M-Bus address {meter.address}", None)
-            notes.append(f"shares address {meter.address}" if meter.address <= _LAST_PRIMARY else "")
+            notes.append(f"shares address {meter.address}" if meter.address <= LAST_PRIMARY else "")
         else:
             notes.insert(0, meter.id and f"id {meter.id}")
         address, note = None if contact.secondary else contact.address, ", ".join(filter(None, notes))
@@ -302,20 +298,6 @@ class MBusProber:
 
 def _with_id(attempt: Try, mask: str) -> Try:
     return replace(attempt, contact=Contact(SELECTED, attempt.line, mask))
-
-
-def _hiding_places(mask: str, meter_id: str, known: set[str]) -> Iterator[str]:
-    """On the line a 0 wins, so an id can hide behind one that has only some of its bits."""
-    for place, shown in enumerate(meter_id):
-        for digit in _DIGITS if mask[place] == "F" else ():
-            if digit != shown and int(digit) & int(shown, 16) == int(shown, 16):
-                # Where no known meter has this digit, one selection serves for them all.
-                base = mask if any(it[place] == digit for it in known) else ANY_ID
-                yield base[:place] + digit + base[place + 1 :]
-
-
-def _matches(mask: str, meter_id: str | None) -> bool:
-    return bool(re.fullmatch(mask.replace("F", "."), meter_id or ""))
 
 
 def _sender(frame: LongFrame) -> _Meter:

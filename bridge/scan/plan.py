@@ -6,6 +6,7 @@ from enum import IntEnum, auto
 
 from bridge.errors import UsageError
 from bridge.links.ports import Line, Port, PortKind
+from bridge.mbus.codec.addressing import ANY_ID, EVERY_METER, LAST_PRIMARY, SELECTED
 from bridge.modbus.codec import Request, read_request
 from bridge.modbus.planner import probes
 from bridge.polling.driver import Contact
@@ -13,10 +14,7 @@ from bridge.scan.options import Options
 from bridge.scan.results import PROTOCOLS
 from devices.profile import Profile
 
-SELECTED, EVERY_METER = 253, 254  # on M-Bus
-ANY_ID = "F" * 8
-
-_ADDRESSES = {"modbus": range(1, 248), "mbus": range(251)}
+_ADDRESSES = {"modbus": range(1, 248), "mbus": range(LAST_PRIMARY + 1)}
 _GATEWAY_ITSELF = 255
 _LOW_ADDRESSES = {"modbus": (*range(1, 11), 247), "mbus": (0, 1, 2)}
 _FEW_ADDRESSES = 5

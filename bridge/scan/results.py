@@ -1,11 +1,13 @@
 """What a scan tells while it runs, and the settings that its finds make. No I/O."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import yaml
 
 from bridge.links.ports import Line, Port
+from devices.catalogue import model_names
 
 PROTOCOLS = {"modbus": "Modbus", "mbus": "M-Bus"}
 
@@ -81,4 +83,17 @@ def as_yaml(port: Port, finds: Iterable[Find], taken: Iterable[str] = ()) -> str
         if not find.model:
             rows[1] = f"  model: {' or '.join(find.candidates) or 'unknown'}"
         lines += [f"  {'' if find.model else '# '}{row}" for row in rows]
+    return "\n".join(lines) + "\n"
+
+
+def as_addon_yaml(port: Port, finds: Iterable[Find], taken: Collection[str] = ()) -> str:
+    """The add-on's meters are a list, which is there already if ids are `taken`."""
+    lines = [] if taken else ["meters:"]
+    for name, meter in as_document(port, finds, taken)["meters"].items():
+        rows = [f"- id: {name}"]
+        for key, value in meter.items():
+            is_custom = key == "model" and value and value not in model_names()
+            # JSON's quotes keep 8E1 and leading zeros text.
+            rows.append(f"  {'custom_model' if is_custom else key}: {json.dumps(value)}")
+        lines += [f"  {'' if meter['model'] else '# '}{row}" for row in rows]
     return "\n".join(lines) + "\n"

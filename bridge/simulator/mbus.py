@@ -7,6 +7,7 @@ from datetime import datetime
 
 from bridge.mbus.codec import (
     CI,
+    LONGEST_FRAME,
     Ack,
     Control,
     Header,
@@ -18,6 +19,7 @@ from bridge.mbus.codec import (
     find_frame,
     parse_records,
 )
+from bridge.mbus.codec.addressing import EVERY_METER, EVERY_METER_SILENTLY, SELECTED, selects
 from bridge.simulator.defaults import plain_number
 from bridge.simulator.dialects import Dialect, codings
 from bridge.simulator.meter import Refusal, SimulatedMeter
@@ -26,10 +28,8 @@ from devices.telegrams import CLOCK_PARTS, Command, Telegram
 from devices.vocabulary import COUNTING
 from devices.wire_types import Form
 
-_SELECTED, _EVERY, _EVERY_SILENTLY = 253, 254, 255
 _VERSION, _ELECTRICITY = 1, 2
 _ACK = bytes(Ack())
-_LONGEST_FRAME = 261
 
 
 class MBusMeter:
@@ -52,16 +52,16 @@ class MBusMeter:
 
     def answer(self, frame: ShortFrame | LongFrame, now: float) -> bytes:
         control = frame.control & ~Control.FCB
-        if isinstance(frame, LongFrame) and (frame.address, frame.ci) == (_SELECTED, CI.SELECT):
+        if isinstance(frame, LongFrame) and (frame.address, frame.ci) == (SELECTED, CI.SELECT):
             self._is_selected = self._matches(frame.data)
             return _ACK * self._is_selected
-        addresses = (self._meter.address, _EVERY, _EVERY_SILENTLY, *[_SELECTED] * self._is_selected)
+        addresses = (self._meter.address, EVERY_METER, EVERY_METER_SILENTLY, *[SELECTED] * self._is_selected)
         if frame.address not in addresses:
             return b""
         reply = _ACK
         if control == Control.SND_NKE:
             self._bits, self._unsent = {}, []
-            self._is_selected &= frame.address != _SELECTED
+            self._is_selected &= frame.address != SELECTED
         elif control == Control.REQ_UD2:
             if self._is_new(frame, self._dialect.two_bits) or not self._last_reply:
                 self._last_reply = self._next_reply(now)
@@ -71,7 +71,7 @@ class MBusMeter:
                 self._obey(frame.ci, frame.data, now)
         elif control != Control.REQ_UD1:
             return b""
-        return b"" if frame.address == _EVERY_SILENTLY else reply
+        return b"" if frame.address == EVERY_METER_SILENTLY else reply
 
     def _is_new(self, frame: ShortFrame | LongFrame, counter: bool) -> bool:
         last, self._bits[counter] = self._bits.get(counter), frame.control & Control.FCB
@@ -81,11 +81,9 @@ class MBusMeter:
         own = encode_identity(self._id, self._layout.manufacturer, _VERSION, _ELECTRICITY)
         if len(pattern) != len(own):
             return False
-        digits = zip(pattern[:4].hex(), own[:4].hex(), strict=True)
         rest = zip(pattern[4:], own[4:], strict=True)
-        return all(asked in ("f", it) for asked, it in digits) and all(
-            asked in (0xFF, it) for asked, it in rest
-        )
+        mask, meter_id = pattern[:4].hex().upper(), own[:4].hex().upper()
+        return selects(mask, meter_id) and all(asked in (0xFF, it) for asked, it in rest)
 
     def _next_reply(self, now: float) -> bytes:
         if not self._unsent:
@@ -118,9 +116,8 @@ class MBusMeter:
             self._telegram, self._unsent = self._telegrams.get(data, self._default), []
         for key, command in self._layout.commands.items():
             field, head = self._meter.profile.fields[key], self._head(command)
-            if ci in ((field.labels or ()) if command.ci is None else (command.ci,)) and data.startswith(
-                head
-            ):
+            is_its_ci = ci in (field.labels or ()) if command.ci is None else ci == command.ci
+            if is_its_ci and data.startswith(head):
                 with suppress(Refusal, MBusError):
                     value = (field.labels or {})[ci] if command.ci is None else _value(field, data)
                     self._meter.write({field: value}, now)
@@ -163,7 +160,7 @@ class MBusSession:
                     replies += _together(meter.answer(found.frame, now) for meter in self._meters)
         except MBusError:
             buffer = b""
-        self._buffer = buffer[-_LONGEST_FRAME:]
+        self._buffer = buffer[-LONGEST_FRAME:]
         return replies
 
 

@@ -3,32 +3,21 @@
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 
 from bridge.simulator.defaults import plain_number
 from bridge.simulator.meter import Refusal, SimulatedMeter
+from bridge.simulator.register_map import WRITE_COIL, WRITE_REGISTERS, Cell, lone_cells, register_map
 from devices import codecs
-from devices.profile import Field, Profile, Register, Value
+from devices.profile import Field, Register, Value
 from devices.ratios import factor
 from devices.wire_types import Form
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
-_WRITE_COIL, _WRITE_REGISTERS = 5, 16
 _COIL_ON = 0xFF00
 
 
 class _Exception(Exception):
     """The Modbus exception code to answer with."""
-
-
-@dataclass(slots=True)
-class _Cell:
-    """The fields that start at one address: several if they are bits, or actions told apart by their word."""
-
-    start: int
-    size: int
-    fields: list[Field]
 
 
 class ModbusBus:
@@ -44,7 +33,7 @@ class ModbusBus:
     def answer(self, unit: int, pdu: bytes, now: float) -> bytes | None:
         """None if no meter has this address, or if several have: their replies would collide."""
         replies = [answer(meter, pdu, now) for meter in self._by_address.get(unit, ())]
-        if pdu[0] == _WRITE_REGISTERS:
+        if pdu[0] == WRITE_REGISTERS:
             self._index()
         return replies[0] if len(replies) == 1 else None
 
@@ -57,15 +46,15 @@ class ModbusBus:
 def answer(meter: SimulatedMeter, pdu: bytes, now: float) -> bytes:
     function = pdu[0]
     try:
-        cells = _register_map(meter.profile).get(function)
+        cells = register_map(meter.profile).get(function)
         if cells is None:
             raise _Exception(ILLEGAL_FUNCTION)
-        if len(pdu) < 5 or (len(pdu) > 5 and function != _WRITE_REGISTERS):
+        if len(pdu) < 5 or (len(pdu) > 5 and function != WRITE_REGISTERS):
             raise _Exception(ILLEGAL_VALUE)
         address, count = struct.unpack_from(">HH", pdu, 1)
-        if function == _WRITE_COIL:
+        if function == WRITE_COIL:
             meter.write(_coil_values(meter, _cell(cells, address), count, now), now)
-        elif function == _WRITE_REGISTERS:
+        elif function == WRITE_REGISTERS:
             if not 1 <= count <= 123 or len(pdu) != 6 + 2 * count or pdu[5] != 2 * count:
                 raise _Exception(ILLEGAL_VALUE)
             if meter.memory and meter.memory.holds(address):
@@ -73,7 +62,7 @@ def answer(meter: SimulatedMeter, pdu: bytes, now: float) -> bytes:
                     meter.write_memory(address, pdu[6:], now)
             else:
                 meter.write(_register_values(meter, cells, address, pdu[6:], now), now)
-        elif lone := _lone_cells(meter.profile).get((function, address, count)):
+        elif lone := lone_cells(meter.profile).get((function, address, count)):
             return bytes([function, 2 * count]) + _contents(meter, lone, now)
         else:
             data = (_read_bits if function <= 2 else _read_registers)(meter, cells, address, count, now)
@@ -95,47 +84,7 @@ def _refusals_of_memory() -> Iterator[None]:
         raise _Exception(ILLEGAL_VALUE) from None
 
 
-@cache
-def _register_map(profile: Profile) -> dict[int, dict[int, _Cell]]:
-    """By function, then by every address that a cell covers."""
-    tables: dict[int, dict[int, _Cell]] = {}
-
-    def place(function: int, start: int, size: int, field: Field) -> None:
-        table = tables.setdefault(function, {})
-        cell = table.get(start) or _Cell(start, size, [])
-        cell.fields.append(field)
-        table.update(dict.fromkeys(range(start, start + size), cell))
-
-    for field in profile.fields.values():
-        if not (register := field.register):
-            continue
-        if field.group not in ("command", "secret"):
-            for source in filter(None, (register, register.fallback)):
-                if source.alone:
-                    tables.setdefault(source.function, {})
-                else:
-                    place(source.function, source.address, source.type.size, field)
-        if field.access:
-            function = _WRITE_COIL if register.type.name == "bit" else _WRITE_REGISTERS
-            start = register.address if register.write_address is None else register.write_address
-            place(function, start, register.type.size if register.word is None else 1, field)
-    for function, address in profile.spare:
-        tables.setdefault(function, {}).setdefault(address, _Cell(address, 1, []))
-    return tables
-
-
-@cache
-def _lone_cells(profile: Profile) -> dict[tuple[int, int, int], _Cell]:
-    """By the function, address and count of the one request that gets them."""
-    cells: dict[tuple[int, int, int], _Cell] = {}
-    for field in profile.fields.values():
-        if (it := field.register) and it.alone and field.group not in ("command", "secret"):
-            request = it.function, it.address, it.type.size
-            cells.setdefault(request, _Cell(it.address, it.type.size, [])).fields.append(field)
-    return cells
-
-
-def _cell(cells: dict[int, _Cell], address: int) -> _Cell:
+def _cell(cells: dict[int, Cell], address: int) -> Cell:
     if address not in cells:
         raise _Exception(ILLEGAL_ADDRESS)
     return cells[address]
@@ -146,7 +95,7 @@ def _register(field: Field) -> Register:
     return field.register
 
 
-def _read_bits(meter: SimulatedMeter, cells: dict[int, _Cell], address: int, count: int, now: float) -> bytes:
+def _read_bits(meter: SimulatedMeter, cells: dict[int, Cell], address: int, count: int, now: float) -> bytes:
     if not 1 <= count <= 2000:
         raise _Exception(ILLEGAL_VALUE)
     bits = (bool(meter.value(_cell(cells, address + place).fields[0], now)) for place in range(count))
@@ -154,7 +103,7 @@ def _read_bits(meter: SimulatedMeter, cells: dict[int, _Cell], address: int, cou
 
 
 def _read_registers(
-    meter: SimulatedMeter, cells: dict[int, _Cell], address: int, count: int, now: float
+    meter: SimulatedMeter, cells: dict[int, Cell], address: int, count: int, now: float
 ) -> bytes:
     if not 1 <= count <= (meter.profile.max_read or 125):
         raise _Exception(ILLEGAL_VALUE)
@@ -170,7 +119,7 @@ def _read_registers(
     return data[2 * (address - first) :][: 2 * count]
 
 
-def _contents(meter: SimulatedMeter, cell: _Cell, now: float) -> bytes:
+def _contents(meter: SimulatedMeter, cell: Cell, now: float) -> bytes:
     data = bytes(2 * cell.size)
     for field in cell.fields:
         wire, value = _register(field).type, meter.value(field, now)
@@ -186,7 +135,7 @@ def _contents(meter: SimulatedMeter, cell: _Cell, now: float) -> bytes:
     return data
 
 
-def _coil_values(meter: SimulatedMeter, cell: _Cell, word: int, now: float) -> dict[Field, Value]:
+def _coil_values(meter: SimulatedMeter, cell: Cell, word: int, now: float) -> dict[Field, Value]:
     if _register(cell.fields[0]).word is not None:
         return _pressed(meter, cell, word, now)
     if word not in (0, _COIL_ON):
@@ -195,7 +144,7 @@ def _coil_values(meter: SimulatedMeter, cell: _Cell, word: int, now: float) -> d
 
 
 def _register_values(
-    meter: SimulatedMeter, cells: dict[int, _Cell], address: int, data: bytes, now: float
+    meter: SimulatedMeter, cells: dict[int, Cell], address: int, data: bytes, now: float
 ) -> dict[Field, Value]:
     parts = []
     while data:
@@ -213,7 +162,7 @@ def _register_values(
     return values
 
 
-def _pressed(meter: SimulatedMeter, cell: _Cell, word: int, now: float) -> dict[Field, Value]:
+def _pressed(meter: SimulatedMeter, cell: Cell, word: int, now: float) -> dict[Field, Value]:
     """An action, or a toggle: the word moves it to its other state."""
     field = next((field for field in cell.fields if _register(field).word == word), None)
     if field is None:

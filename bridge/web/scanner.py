@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import logging
 import os
 from dataclasses import asdict
@@ -13,10 +12,10 @@ from bridge.links.link import Link
 from bridge.links.opening import LinkDown
 from bridge.links.ports import Port, parse_port
 from bridge.polling.bus import Bus
-from bridge.scan import Options, Progress, Scan, as_document, as_yaml, list_ports
+from bridge.scan import Options, Progress, Scan, as_addon_yaml, as_yaml, list_ports
 from bridge.threads import in_thread
 from bridge.web.site import Site
-from devices.catalogue import Catalogue, model_names
+from devices.catalogue import Catalogue
 
 log = logging.getLogger(__name__)
 
@@ -78,18 +77,8 @@ class Scanner:
         }
 
     def _to_paste(self, job: "_Job") -> str:
-        settings = self._site.settings
-        if not self._site.is_addon:
-            return as_yaml(job.port, job.scan.finds, settings.meters)
-        # The add-on's meters are a list. JSON's quotes keep 8E1 and leading zeros text.
-        lines = [] if settings.meters else ["meters:"]
-        for name, meter in as_document(job.port, job.scan.finds, settings.meters)["meters"].items():
-            rows = [f"- id: {name}"]
-            for key, value in meter.items():
-                is_custom = key == "model" and value and value not in model_names()
-                rows.append(f"  {'custom_model' if is_custom else key}: {json.dumps(value)}")
-            lines += [f"  {'' if meter['model'] else '# '}{row}" for row in rows]
-        return "\n".join(lines) + "\n"
+        write = as_addon_yaml if self._site.is_addon else as_yaml
+        return write(job.port, job.scan.finds, self._site.settings.meters)
 
 
 class _Job:

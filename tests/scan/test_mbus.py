@@ -3,7 +3,7 @@
 import asyncio
 
 from bridge.links.ports import parse_port
-from bridge.scan import as_yaml, mbus
+from bridge.scan import as_yaml, masks
 from tests.mbus.bus import ACK, Countis, Slave, reply
 from tests.scan.rig import COUNTIS, GENERIC, checked, found, scan
 
@@ -60,8 +60,8 @@ async def test_another_product_of_the_same_make_is_not_given_the_models_name(mak
 
 
 async def test_two_meters_with_one_id_are_reported(make_bus, monkeypatch):
-    monkeypatch.setattr(mbus, "_DIGITS", "01")  # of the eight levels' selections, the silent ones take time
-    monkeypatch.setattr(mbus, "_RARE_DIGITS", "")
+    monkeypatch.setattr(masks, "_DIGITS", "01")  # of the eight levels' selections, the silent ones take time
+    monkeypatch.setattr(masks, "_RARE_DIGITS", "")
     bus = make_bus(other_make("00000001"), other_make("00000001", 0, "04 03 C6CF0000"), in_turn=True)
     scanning = await scan(bus.port, addresses="0", **FAST)
     assert any("The id 00000001" in remark for remark in scanning.remarks())

@@ -10,6 +10,7 @@ from bridge.mbus.codec.encode import encode_record, encode_reply, text_vib
 from bridge.mbus.codec.errors import Cause, MBusError
 from bridge.mbus.codec.header import Header, encode_identity
 from bridge.mbus.codec.link import (
+    LONGEST_FRAME,
     Ack,
     Control,
     Found,
@@ -24,6 +25,7 @@ from bridge.mbus.codec.reply import CI, Reply, parse_reply
 
 __all__ = [
     "CI",
+    "LONGEST_FRAME",
     "Ack",
     "Cause",
     "Control",
