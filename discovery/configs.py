@@ -5,7 +5,7 @@ from devices.wire_types import Form
 from discovery import controls, presentation, sensors
 from discovery.device import Config, Device
 from discovery.extras import extra_platforms, extras
-from discovery.topics import Topics
+from discovery.topics import BRIDGE, Topics
 
 PRODUCT = "meter2mqtt"
 
@@ -22,7 +22,7 @@ _CONTROLS = {
 def bridge_config(topics: Topics, version: str) -> Config:
     """Publish it before any meter's, which refers to it."""
     status = {
-        **identity(topics, "bridge", "status", "binary_sensor"),
+        **identity(topics, BRIDGE, "status", "binary_sensor"),
         "default_entity_id": f"binary_sensor.{topics.installation.lower().replace('-', '_')}_bridge_status",
         "name": "Status",
         "device_class": "connectivity",
@@ -33,7 +33,7 @@ def bridge_config(topics: Topics, version: str) -> Config:
     }
     return {
         "device": {
-            "identifiers": [device_id(topics, "bridge")],
+            "identifiers": [device_id(topics, BRIDGE)],
             "name": f"{topics.base} bridge",
             "manufacturer": PRODUCT,
             "model": "Bridge",
@@ -61,7 +61,7 @@ def device_config(topics: Topics, device: Device, version: str) -> Config:
         "serial_number": device.fact("serial_number"),
         "sw_version": device.fact("firmware_version"),
         "hw_version": device.fact("hardware_version"),
-        "via_device": device_id(topics, "bridge"),
+        "via_device": device_id(topics, BRIDGE),
     }
     return {
         "device": _without_none(about),

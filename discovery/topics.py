@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+BRIDGE = "bridge"  # in the place of a meter's id
+
 
 @dataclass(frozen=True, slots=True)
 class Topics:
@@ -16,7 +18,7 @@ class Topics:
 
     @property
     def bridge_status(self) -> str:
-        return self.of("bridge", "status")
+        return self.of(BRIDGE, "status")
 
     @property
     def home_assistant_status(self) -> str:

@@ -15,9 +15,8 @@ from bridge.mqtt.ledger import Ledger
 from bridge.mqtt.outbox import Outbox
 from bridge.mqtt.publisher import Publisher, to_json
 from bridge.store import StoredMeter
-from discovery.topics import Topics
+from discovery.topics import BRIDGE, Topics
 
-_BRIDGE = "bridge"
 # Home Assistant logs an error for each entity whose state is cleared before the entity is gone.
 _SECONDS_TO_REMOVE_ENTITIES = 2
 _DEVICE_FACTS = ("serial_number", "firmware_version", "hardware_version", "model", "currency")
@@ -45,15 +44,14 @@ class Announcer:
 
         if self._prefix:
             config = discovery.bridge_config(topics, __version__)
-            outbox.keep(topics.config(_BRIDGE), to_json(config))
-        # The bridge's own device goes last, since the others refer to it.
-        for device in sorted(ledger, key=lambda device: device == _BRIDGE):
+            outbox.keep(topics.config(BRIDGE), to_json(config))
+        for device in _bridge_last(ledger):
             if (prefix := ledger[device]["prefix"]) and not self._belongs(device, prefix):
                 ledger.set_entities(device, prefix, {})
                 self._remove(device, prefix)
         if self._prefix:
             platforms = {key: component["platform"] for key, component in config["components"].items()}
-            ledger.set_entities(_BRIDGE, self._prefix, platforms)
+            ledger.set_entities(BRIDGE, self._prefix, platforms)
         for meter, publisher in self._publishers.items():
             publisher.on_identity = partial(self._on_identity, meter)
 
@@ -84,10 +82,10 @@ class Announcer:
                     self._ledger.forget_withdrawn(device)
 
     def _belongs(self, device: str, prefix: str) -> bool:
-        return prefix == self._prefix and (device == _BRIDGE or device in self._publishers)
+        return prefix == self._prefix and (device == BRIDGE or device in self._publishers)
 
     def _on_birth(self, prefix: str) -> None:
-        for device in sorted(self._ledger, key=lambda device: device == _BRIDGE):
+        for device in _bridge_last(self._ledger):
             record = self._ledger[device]
             if record["prefix"] != prefix or not record["withdrawn"]:
                 continue
@@ -169,3 +167,8 @@ class Announcer:
         if publisher is None:
             return topics
         return set() if publisher.meter.driver.profile.open_ended else topics - publisher.possible_topics()
+
+
+def _bridge_last(ledger: Ledger) -> list[str]:
+    """The other devices refer to the bridge's own."""
+    return sorted(ledger, key=lambda device: device == BRIDGE)

@@ -1,4 +1,4 @@
-"""Stays connected to the broker for ever, with a fresh session after each loss."""
+"""Stays connected to the broker, with a fresh session after each loss."""
 
 import asyncio
 import logging
@@ -37,13 +37,15 @@ class Connection:
         self._problem = "It has not connected yet."
         self._said: set[str] = set()
         self._short_sessions = 0
+        self._has_left = False
         self._supervisor = None
         if isinstance(settings, SupervisedMqttSettings):
-            from bridge.supervisor import Supervisor  # only the add-on needs an HTTP client
+            from bridge.mqtt.supervisor import Supervisor  # only the add-on needs an HTTP client
 
             self._supervisor = Supervisor(settings)
 
     async def run(self) -> None:
+        """Until `say_goodbye`."""
         while True:
             session = self._session = await keep_trying(self._connect, BrokerError, self._report)
             began = time.monotonic()
@@ -56,6 +58,8 @@ class Connection:
             finally:
                 self._session = None
                 session.close()
+            if self._has_left:
+                return
             self._on_loss(time.monotonic() - began)
             await asyncio.sleep(_PAUSE_AFTER_LOSS)
 
@@ -67,7 +71,7 @@ class Connection:
         """Deliver what waits, and disconnect. If this is cut short, the will says `offline` instead."""
         if session := self._session:
             await self._outbox.drained()
-            self._short_sessions = -1
+            self._has_left = True
             session.close(politely=True)
 
     async def _connect(self) -> Session:
@@ -93,8 +97,6 @@ class Connection:
 
     def _on_loss(self, lasted: float) -> None:
         self._problem = "The connection was lost."
-        if self._short_sessions < 0:
-            return
         self._short_sessions = self._short_sessions + 1 if lasted < _SHORT_SESSION else 0
         if self._short_sessions < _SHORT_SESSIONS_OF_A_RIVAL:
             log.warning("Lost the connection to the broker.")

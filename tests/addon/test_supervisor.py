@@ -10,10 +10,10 @@ import pytest
 
 from bridge.errors import UsageError
 from bridge.mqtt.session import BrokerError
+from bridge.mqtt.supervisor import _ANSWER_SECONDS, Supervisor
 from bridge.retrying import keep_trying
 from bridge.settings import load_settings
 from bridge.settings.effective import effective_settings
-from bridge.supervisor import _ANSWER_SECONDS, Supervisor
 from tests.addon.supervisor import NO_BROKER, TOKEN, StandInSupervisor, offer, write_options
 from tests.support.line import FakeMeter
 from tests.support.process import clean_environment, cli
