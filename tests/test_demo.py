@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -59,7 +58,7 @@ def demo(tmp_path):
         yield start
 
 
-def test_it_prints_kwh_for_every_meter_and_ignores_the_users_installation(tmp_path):
+def test_it_prints_kwh_for_every_meter_and_ignores_the_users_installation(demo, tmp_path):
     mine = {
         "METER2MQTT_METERS__MAIN__MODEL": "no such model",
         "METER2MQTT_CONFIG": tmp_path / "absent.yaml",
@@ -68,11 +67,20 @@ def test_it_prints_kwh_for_every_meter_and_ignores_the_users_installation(tmp_pa
         "XDG_STATE_HOME": tmp_path,
         "TMPDIR": tmp_path,
     }
-    done = cli("demo", "--seconds", 6, env=mine)
-    assert (done.returncode, done.stderr) == (0, "")
+    running = demo(env=mine)
+    running.stop(signal.SIGTERM)
     for meter in METERS:
-        assert re.search(rf"^{meter}: .*active_energy_import [1-9]\d*\.\d\d kWh", done.stdout, re.MULTILINE)
-    assert list(tmp_path.iterdir()) == []
+        assert re.search(rf"(?m)^{meter}: .*active_energy_import [1-9]\d*\.\d\d kWh", running.output)
+    assert [path.name for path in tmp_path.iterdir()] == ["output"]
+
+
+def test_the_program_that_it_names_starts_without_being_on_the_path(demo, tmp_path):
+    environment = {"PATH": tmp_path}
+    running = demo(env=environment)
+    command = shlex.split(running.wait(r"(?<=`).* models(?=`)"))
+    listed = subprocess.run(command, env=clean_environment(environment), capture_output=True, text=True)
+    assert "saci_tcidl3" in listed.stdout
+    running.stop(signal.SIGTERM)
 
 
 def test_its_printed_commands_and_address_work_through_the_built_in_broker(demo):
@@ -111,14 +119,12 @@ def test_on_the_users_broker_it_leaves_nothing_and_removes_nothing_else(demo, ma
     assert "pä$s" not in running.output
 
 
-def test_it_says_why_no_value_can_arrive(make_broker):
+def test_it_says_why_no_value_can_arrive(make_broker, reserve_port):
     locked = make_broker(users={"me": "secret"})
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        for port, reason in ((unused.getsockname()[1], "refused"), (locked.port, "Not authorized")):
-            done = cli("demo", "--mqtt", f"127.0.0.1:{port}", "--seconds", 1)
-            assert done.returncode == 1
-            assert reason in done.stderr
+    for port, reason in ((reserve_port(), "refused"), (locked.port, "Not authorized")):
+        done = cli("demo", "--mqtt", f"127.0.0.1:{port}", "--seconds", 1)
+        assert done.returncode == 1
+        assert reason in done.stderr
 
 
 def test_it_exits_1_when_the_broker_passes_nothing_on(make_broker, tmp_path):

@@ -25,6 +25,8 @@ COMMANDS = {
     "health": "exit 0 if the bridge is running, for a health check",
 }
 _OPTIONS_WITH_VALUE = ("--config", "-c", "--env-file")
+_OPTIONS_AS_WORDS = ("help", "version")
+_SETTINGS_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
+    if words and words[0] in _OPTIONS_AS_WORDS:
+        words = [*words[1:], f"--{words[0]}"]
     name = _take_command(words)
     if name is None and {"-h", "--help"} & set(words):
         print(_overview())
@@ -56,21 +60,34 @@ def _dispatch(words: list[str]) -> int:
     parser.add_argument("-c", "--config", metavar="FILE", help="settings, as YAML or JSON")
     parser.add_argument("--env-file", metavar="FILE", help="settings, as METER2MQTT_ variables")
     command.add_arguments(parser)
-    status: int = command.main(parser.parse_intermixed_args(words))
+    args, spare = parser.parse_known_intermixed_args(words)
+    if spare:
+        _refuse_settings_file(spare[0])
+        parser.error(f"unrecognized arguments: {' '.join(spare)}")
+    status: int = command.main(args)
     return status
 
 
 def _take_command(words: list[str]) -> str | None:
     """Remove and return the command, which options may precede or follow."""
     for index, word in enumerate(words):
-        if word.startswith("-") or (index and words[index - 1] in _OPTIONS_WITH_VALUE):
+        before = words[index - 1] if index else ""
+        if word.startswith("-") or before in _OPTIONS_WITH_VALUE:
             continue
         if word not in COMMANDS:
+            if before.startswith("-") and COMMANDS.keys() & words[index:]:
+                continue  # the value of one of the command's own options
+            _refuse_settings_file(word)
             close = difflib.get_close_matches(word, COMMANDS, n=1)
             hint = f"Did you mean {close[0]}?" if close else f"The commands are {', '.join(COMMANDS)}."
             raise UsageError(f"there is no command {word!r}. {hint}")
         return words.pop(index)
     return None
+
+
+def _refuse_settings_file(word: str) -> None:
+    if word.endswith(_SETTINGS_SUFFIXES) and not word.startswith("-"):
+        raise UsageError(f"a settings file needs its option. Write --config {word}")
 
 
 def _overview() -> str:

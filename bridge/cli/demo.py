@@ -17,7 +17,14 @@ from rich.live import Live
 
 from bridge.cli.signals import stop_on_signals
 from bridge.demo.board import Board
-from bridge.demo.setup import advice, broker_variables, demo_profiles, demo_settings, users_variables
+from bridge.demo.setup import (
+    advice,
+    as_typed,
+    broker_variables,
+    demo_profiles,
+    demo_settings,
+    users_variables,
+)
 from bridge.demo.subscriber import Subscriber
 from bridge.errors import UserError
 from bridge.service import run_bridge
@@ -44,7 +51,8 @@ def main(args: argparse.Namespace) -> int:
     given = users_variables(os.environ, args.env_file, args.mqtt)
     if args.mqtt is None and not importlib.util.find_spec("amqtt"):
         raise UserError(
-            "the demo's built-in broker is not installed. Run `pip install 'amqtt>=0.12,<0.13'` "
+            "the demo's built-in broker is not installed. "
+            f"Run `{as_typed('pip')} install 'amqtt>=0.12,<0.13'` "
             "(it is the extra meter2mqtt[demo]), or use your own broker with --mqtt HOST."
         )
     with tempfile.TemporaryDirectory(prefix="meter2mqtt-demo-") as data_dir:

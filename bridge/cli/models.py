@@ -118,6 +118,9 @@ def _values(field: Field) -> str | None:
         return "true, false"
     if field.key == "clock" and field.access is not None:
         return "now, or an ISO 8601 time"
+    if field.form is Form.TIME and field.access is not None:
+        years = f" in the years {field.allowed.text}" if field.allowed else ""
+        return f"{'never, or ' * bool(field.register and field.register.type.unset)}an ISO 8601 time{years}"
     if field.digits and field.access is not None:
         return f"{field.digits} digits"
     return field.allowed.text if field.allowed else None

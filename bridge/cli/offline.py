@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import sys
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -32,10 +33,16 @@ async def result_of(
     settings: Settings, meter: MeterSettings, verb: Verb, key: str, payload: bytes
 ) -> dict[str, Any]:
     result: asyncio.Future[dict[str, Any]] = asyncio.get_running_loop().create_future()
+    logging.getLogger(Desk.__module__).addFilter(_is_no_refusal)
     async with lone_desk(settings, meter) as (desk, bus):
         desk.submit(meter.id, verb, key, payload, "the command line", result.set_result)
         await bus.run_errands()
         return await asyncio.shield(result)
+
+
+def _is_no_refusal(record: logging.LogRecord) -> bool:
+    """The caller prints a refusal, so the log would only repeat it. Writes are still logged."""
+    return not any(f": {error}. " in record.getMessage() for error in (*_BAD_USAGE, "offline"))
 
 
 def exit_status(error: str, detail: str | None = None) -> int:

@@ -86,7 +86,8 @@ async def _simulate(
         if args.json:
             print(json.dumps(({"profiles_dir": folder} if folder else {}) | {"meters": settings}), flush=True)
         else:
-            _say("Put this in a file, and try `meter2mqtt read --config FILE`:\n")
+            if sys.stdout.isatty():
+                _say("Put this in a file, and try `meter2mqtt read --config FILE`:\n")
             print(_as_yaml(settings, folder), flush=True)
         await stop.wait()
 

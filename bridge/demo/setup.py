@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import shutil
+import sysconfig
 from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -75,6 +77,15 @@ def demo_settings(given: Mapping[str, str], ports: Mapping[str, str], data_dir: 
     return load_settings(environ={**given, **{PREFIX + name: value for name, value in ours.items()}})
 
 
+def as_typed(program: str) -> str:
+    """How to start one of this environment's programs. After script/demo, none is on the PATH."""
+    ours = shutil.which(program, path=sysconfig.get_path("scripts"))
+    if ours is None or ours == shutil.which(program):
+        return program
+    path, here = Path(ours), Path.cwd()
+    return shlex.quote(str(path.relative_to(here)) if here in path.parent.parents else ours)
+
+
 def advice(settings: Settings, is_embedded: bool) -> str:
     mqtt = settings.mqtt
     where = f"-p {mqtt.port}" if mqtt.host == LOOPBACK else f"-h {shlex.quote(mqtt.host)} -p {mqtt.port}"
@@ -84,6 +95,7 @@ def advice(settings: Settings, is_embedded: bool) -> str:
         if "tariff" in meter.profile.fields and meter.profile.fields["tariff"].access
     )
     login = ", adding your login and TLS options" if mqtt.username or mqtt.tls else ""
+    program = as_typed("meter2mqtt")
     broker = "a built-in broker" if is_embedded else "the broker"
     lines = [
         f"The bridge reads {len(settings.meters)} simulated meters into {broker} at {mqtt.host}:{mqtt.port}.",
@@ -97,9 +109,9 @@ def advice(settings: Settings, is_embedded: bool) -> str:
         f"Subscribe, and change a tariff, from another terminal{login}:",
         f"  mosquitto_sub {where} -v -t '{BASE_TOPIC}/#'",
         f"  mosquitto_pub {where} -t {BASE_TOPIC}/{with_tariff}/set/tariff -m T2",
-        "Go on to a real meter (`meter2mqtt models` lists the models):",
+        f"Go on to a real meter (`{program} models` lists the models):",
         f"  {PREFIX}MQTT__HOST=broker.lan {PREFIX}METERS__MAIN__MODEL={MODELS[0]} \\",
-        f"  {PREFIX}METERS__MAIN__PORT=/dev/ttyUSB0 meter2mqtt run",
+        f"  {PREFIX}METERS__MAIN__PORT=/dev/ttyUSB0 {program} run",
         "",
     ]
     return "\n".join(lines)
