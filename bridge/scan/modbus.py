@@ -200,7 +200,9 @@ class ModbusProber:
             return answers.get(request)
 
         verdict = await name_meter(self._profiles, read)
-        await self._listen(timeout if silent else 0)
+        # The reply that would have named it may still be on its way.
+        patience = timeout if verdict.model else max(timeout, _FOR_A_SLOW_METER / 2)
+        await self._listen(patience if silent else 0)
         for request in [it for it in reversed(answers) if answers[it] is not None]:
             if not (await ask(request) or await ask(request)):
                 return None

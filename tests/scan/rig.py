@@ -27,11 +27,9 @@ def on_mains(model, address=None):
     return meter
 
 
-async def scan(port, until=None, every_model=False, **options):
-    """To the end, or until there are that many finds. Each model that it knows takes time."""
-    profiles = [
-        it for it in all_profiles() if every_model or it.name in (SACI, CIRCUTOR, IPD, COUNTIS, GENERIC)
-    ]
+async def scan(port, until=None, models=(*FACTORY, GENERIC), **options):
+    """To the end, or until there are that many finds. Each of the `models` takes time; None is all."""
+    profiles = [it for it in all_profiles() if models is None or it.name in models]
     link = Link(parse_port(str(port)))
     scanning = Scan(link, parse_options(**options), profiles=profiles)
     try:

@@ -35,7 +35,7 @@ def test_the_output_is_settings_that_read_the_meter(make_line, tmp_path):
 def test_an_interrupted_scan_prints_what_it_has(how, make_raw_line):
     line = make_raw_line(stranger(1), baud=9600)
     with subprocess.Popen(
-        [sys.executable, "-m", "bridge", "scan", line.port, "--json"],
+        [sys.executable, "-m", "bridge", "scan", line.port, "--json", "--format=8N1"],
         env=clean_environment(),
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -5,23 +5,32 @@ import asyncio
 import pytest
 
 from bridge.links.ports import Line, parse_port
-from bridge.scan import as_yaml
+from bridge.scan import as_yaml, parse_options
+from bridge.scan.plan import Plan, Stage
+from devices.catalogue import all_profiles
 from tests.mbus.bus import Countis
 from tests.scan.rig import CIRCUTOR, COUNTIS, FACTORY, IPD, SACI, checked, found, on_mains, scan
 
 
 async def test_each_of_the_four_on_its_factory_settings(make_raw_line):
-    async def find(kind, model, address, baud, serial_format):
+    async def find(kind, model, address, baud, _format):
         meter = Countis() if model == COUNTIS else on_mains(model)
         line = make_raw_line(meter, kind=kind, baud=baud if kind == "pty" else None)
-        (find,) = (await scan(line.port, until=1, every_model=True)).finds
+        (find,) = (await scan(line.port, until=1, models=None)).finds
         assert (find.model, find.address) == (model, address)
-        assert find.line == (Line(baud, serial_format) if kind == "pty" else None)
+        # A pseudo-terminal has no parity, so if a reply comes late the next format serves as well.
+        assert (find.line and find.line.baud) == (baud if kind == "pty" else None)
         assert line.changes == []
         # An unanswered request takes up to 0.3 s, and an answered one 0.1 s.
         assert 2 * line.unanswered + len(line.requests) < 80
 
     await asyncio.gather(*(find(kind, it, *FACTORY[it]) for it in FACTORY for kind in ("pty", "socket")))
+
+
+def test_each_of_the_four_is_first_tried_in_its_factory_format():
+    tries = Plan(parse_port("./port"), parse_options(), all_profiles(), None, ()).tries()
+    first = {(it.contact.address, it.line.baud, it.line.format) for it in tries if it.stage is Stage.FACTORY}
+    assert first >= set(FACTORY.values())
 
 
 async def test_a_modbus_tcp_gateway_that_reports_silent_addresses(make_line):
@@ -60,6 +69,19 @@ async def test_a_slow_meter_is_noticed_by_its_late_reply(make_line):
     assert found(await scan(line.port, until=1, protocol="modbus", addresses="2-9")) == {3: SACI}
 
 
+async def test_a_late_reply_to_the_last_question_does_not_leave_a_meter_unknown(make_line):
+    meter, delays = on_mains(SACI, 3), iter([0.5])
+    line = make_line(meter)
+
+    def fault(request, reply):
+        is_first_question = request.covers(*meter.place("voltage_l1")) and len(line.requests) > 3
+        return [next(delays, 0) if is_first_question else 0, reply]
+
+    line.fault = fault
+    assert found(await scan(line.port, until=1, models=[SACI], addresses="3", protocol="modbus")) == {3: SACI}
+    assert next(delays, None) is None
+
+
 async def test_a_late_reply_does_not_count_for_the_baud_rate_that_is_tried_next(make_raw_line):
     line = make_raw_line(on_mains(SACI), baud=9600)
     held = []
@@ -70,7 +92,7 @@ async def test_a_late_reply_does_not_count_for_the_baud_rate_that_is_tried_next(
 
     line.fault = fault
     (find,) = (await scan(line.port, until=1, protocol="modbus")).finds
-    assert (find.model, find.line) == (SACI, Line(9600, "8N1"))
+    assert (find.model, find.line.baud) == (SACI, 9600)
 
 
 async def test_a_meter_that_ignores_registers_it_lacks(make_line):

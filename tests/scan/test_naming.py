@@ -97,7 +97,7 @@ async def scan_pymodbus(scheme, framer):
     await server.serve_forever(background=True)
     try:
         port = f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-        scanning = await scan(port, until=1, protocol="modbus", addresses="7-12", every_model=True)
+        scanning = await scan(port, until=1, protocol="modbus", addresses="7-12", models=None)
     finally:
         await server.shutdown()
     assert found(scanning) == {9: None}
