@@ -21,7 +21,7 @@ from tests.support.requirements import ROOT
 from tests.support.wait import TIMEOUT, wait_for
 
 PASSWORD = " pa$$ 'wörd' #1"
-METER = {"id": "main", "model": "saci_tcidl3", "port": "socket://127.0.0.1:1"}
+METER = {"id": "main", "model": "saci_tcidl3", "port": "socket://127.0.0.1:1"}  # never opened
 TOLD = {"host": "127.0.0.1", "port": 1884, "ssl": True, "username": "addons", "password": PASSWORD}
 
 
@@ -129,8 +129,8 @@ async def test_the_last_broker_serves_while_the_supervisor_restarts(supervisor, 
     assert len(supervisor.asked_at) == 2
 
 
-def test_a_given_host_is_used_without_asking(supervisor, bridge, subscriber):
-    bridge({"meters": [METER]}, env=supervisor.env)
+def test_a_given_host_is_used_without_asking(supervisor, bridge, subscriber, reserve_port):
+    bridge({"meters": [METER | {"port": f"socket://127.0.0.1:{reserve_port()}"}]}, env=supervisor.env)
     subscriber.wait("meter2mqtt/bridge/status", "online")
     assert supervisor.asked_at == []
 

@@ -7,6 +7,7 @@ import pytest
 from tests.support.line import FakeMeter
 from tests.support.process import cli
 from tests.support.tables import MODBUS_MODELS
+from tests.support.wait import TIMEOUT
 
 IDS = dict(zip(("saci", "circutor", "ipd"), MODBUS_MODELS, strict=True))
 
@@ -19,7 +20,10 @@ def three_meters():
 def test_every_value_of_three_models_on_one_bus(kind, make_line, bridge, subscriber):
     meters = three_meters()
     line = make_line(*meters.values(), kind=kind)
-    settings = {name: line.settings(meter, groups="all", access="full") for name, meter in meters.items()}
+    settings = {
+        name: line.settings(meter, groups="all", access="full", timeout=TIMEOUT)
+        for name, meter in meters.items()
+    }
     running = bridge({"timezone": "UTC", "meters": settings})
 
     for name, meter in meters.items():
@@ -52,7 +56,7 @@ def test_every_value_of_three_models_on_one_bus(kind, make_line, bridge, subscri
 
 def test_topics_are_retained_with_their_qos_and_go_offline_at_the_end(make_line, bridge, subscriber):
     line = make_line(FakeMeter("ipd3100c"))
-    running = bridge({"mqtt": {"base_topic": "site/a"}, "meters": {"main": line.settings()}})
+    running = bridge({"mqtt": {"base_topic": "site/a"}, "meters": {"main": line.settings(timeout=TIMEOUT)}})
     states = [f"main/state/{group}" for group in ("live", "status", "energy")]
     others = ["bridge/status", "main/status", "main/info", "main/health"]
     first = {topic: subscriber.wait(f"site/a/{topic}") for topic in states + others}
@@ -86,7 +90,12 @@ def test_plain_topics_carry_bare_values_when_they_change(make_line, bridge, subs
     meter.set_raw("tariff", 1)
     meter.set_raw("digital_input_1", 1)
     meter.set("active_energy_import", 12345.67)
-    bridge({"mqtt": {"plain_topics": True}, "meters": {"main": make_line(meter).settings(interval=0.05)}})
+    bridge(
+        {
+            "mqtt": {"plain_topics": True},
+            "meters": {"main": make_line(meter).settings(interval=0.05, timeout=TIMEOUT)},
+        }
+    )
     wanted = {"value/voltage_l1": "230.1", "value/tariff": "T2", "value/digital_input_1": "true"}
     wanted |= {"continued/active_energy_import": "12345.67", "value/firmware_version": "1.02.03"}
     assert {topic: subscriber.wait(f"meter2mqtt/main/{topic}").payload for topic in wanted} == wanted
@@ -114,17 +123,19 @@ def test_a_silent_meter_is_logged_once_and_the_others_go_on(make_line, bridge, s
     assert len(running.lines("No answer")) == 1
     assert not subscriber.on("meter2mqtt/circutor/state/#")
 
-    meters["circutor"].dead = False
+    mark, meters["circutor"].dead = subscriber.mark(), False
     subscriber.wait("meter2mqtt/circutor/state/live")
     assert [it.payload for it in subscriber.on("meter2mqtt/circutor/status")] == ["offline", "online"]
-    assert subscriber.on("meter2mqtt/circutor/health")[-1].json["problem"] is None
+    subscriber.wait_json("meter2mqtt/circutor/health", lambda it: it["problem"] is None, since=mark)
 
 
 @pytest.mark.parametrize("refusal", [2, None], ids=["refused", "ignored"])
 def test_optional_rows_that_a_meter_lacks_are_dropped_quietly(refusal, make_line, bridge, subscriber):
     meter = FakeMeter("saci_tcidl3", optional=False)
     meter.refusal = refusal
-    running = bridge({"meters": {"main": make_line(meter, kind="pty").settings()}})
+    running = bridge(
+        {"meters": {"main": make_line(meter, kind="pty").settings(timeout=TIMEOUT if refusal else 1)}}
+    )
     state = subscriber.wait_json("meter2mqtt/main/state/energy")
     assert state.keys() - {"time", "continued"} == meter.group("energy").keys()
     assert state.items() >= meter.group("energy").items()

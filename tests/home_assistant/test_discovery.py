@@ -18,6 +18,8 @@ from tests.discovery.meters import (
     sample,
     states,
 )
+from tests.support.home_assistant import NO_VALUE
+from tests.support.wait import wait_for
 
 
 @pytest.fixture
@@ -80,8 +82,7 @@ def test_every_key_of_every_model_shows_its_value_and_then_unknown(client, make_
         if field.published
     }
 
-    home_assistant.settle(quiet=2)
-    entities = home_assistant.entities()
+    entities = home_assistant.wait_states(keys, lambda state: state not in NO_VALUE)
     assert set(entities) == entity_ids(*devices) | {"binary_sensor.meter2mqtt_bridge_status"}
     for entity_id, (field, platform) in keys.items():
         state = entities[entity_id]["state"]
@@ -97,8 +98,7 @@ def test_every_key_of_every_model_shows_its_value_and_then_unknown(client, make_
 
     for device in devices:
         report(client, device, lambda _: None)
-    home_assistant.settle()
-    entities = home_assistant.entities()
+    entities = home_assistant.wait_states(keys, lambda state: state in ("", "unknown"))
     for entity_id, (_, platform) in keys.items():
         assert entities[entity_id]["state"] == ("" if platform == "text" else "unknown"), entity_id
 
@@ -212,9 +212,14 @@ def test_what_is_gone_leaves_the_registry(client, make_home_assistant):
     def change(old, new):
         announce(client, new, dict(platforms(old).items() - platforms(new).items()))
 
-    def registry():
-        home_assistant.settle(quiet=1)
-        return set(home_assistant.entities()) - {"binary_sensor.meter2mqtt_bridge_status"}
+    def expect(*devices):
+        wanted = entity_ids(*devices) | {"binary_sensor.meter2mqtt_bridge_status"}
+
+        def difference():
+            home_assistant.settle(quiet=1)
+            return set(home_assistant.entities()) ^ wanted
+
+        wait_for(lambda: not difference(), what=difference)
 
     for device in (poor, first, second):
         announce(client, device)
@@ -225,7 +230,7 @@ def test_what_is_gone_leaves_the_registry(client, make_home_assistant):
     for _ in range(2):
         change(poor, rich)
         remove(client, first)
-        assert registry() == entity_ids(rich, second)
+        expect(rich, second)
         assert set(home_assistant.devices()) == {"meter2mqtt_bridge", "meter2mqtt_main", "meter2mqtt_b"}
     home_assistant.wait_state("select.main_tariff", "T4")
 
@@ -234,17 +239,17 @@ def test_what_is_gone_leaves_the_registry(client, make_home_assistant):
     change(rich, poor)
     remove(client, second)
     home_assistant.start()
-    assert registry() == entity_ids(rich, poor, second)
+    expect(rich, poor, second)
     for _ in range(2):
         change(rich, poor)
         remove(client, second)
-    assert registry() == entity_ids(poor)
+    expect(poor)
     assert set(home_assistant.devices()) == {"meter2mqtt_bridge", "meter2mqtt_main"}
     home_assistant.wait_state("sensor.main_tariff", "T4")
 
     # What comes back is as it was.
     change(poor, rich)
-    assert registry() == entity_ids(rich)
+    expect(rich)
     enabled = {name for name, entity in home_assistant.entities().items() if entity["enabled"]}
     assert {"select.main_tariff", "sensor.main_voltage_l1", "button.main_sync_clock"} <= enabled
     assert "sensor.main_power_factor_l1" not in enabled

@@ -82,7 +82,7 @@ async def test_alike_meters_share_a_profile_and_their_counters_have_fitting_boun
     assert energy.step == pytest.approx(10 / 3.6)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=1000)
+@settings(max_examples=1000)
 @given(st.binary(min_size=2, max_size=24), st.sampled_from([ELECTRICITY, WATER]))
 def test_any_record_has_a_sound_key_and_a_stored_one_is_never_present(start, medium):
     for padding in range(9):
@@ -126,8 +126,9 @@ def test_real_meters_reach_home_assistant(make_bus, bridge, subscriber, make_hom
         unread = sum(it.value is None or "error" in it.function or is_blank(it.value) for it in records)
         assert sum(values[f"sensor.{name}_{key}"] is None for key in info["keys"]) == unread, name
 
-    home_assistant.settle(quiet=2)
-    entities = home_assistant.entities()
+    known = [entity_id for entity_id, value in values.items() if value is not None]
+    home_assistant.wait_states(values, lambda state: state not in (None, "unavailable"))
+    entities = home_assistant.wait_states(known, lambda state: state != "unknown")
     for entity_id, value in values.items():
         state = entities[entity_id]["state"]
         assert (float(state) == value) if isinstance(value, int | float) else state == (value or "unknown")

@@ -22,7 +22,7 @@ from bridge.mbus.codec import (
     text_vib,
 )
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
+thorough = settings(max_examples=200)
 
 POWER, CLOCK = b"\x2b", b"\x6d"
 octets = st.integers(0, 255)
@@ -78,7 +78,7 @@ headers = st.builds(
 )
 
 
-@seeded
+@thorough
 @given(octets, headers, st.lists(st.tuples(fields, places), max_size=6), st.binary(max_size=8), st.booleans())
 def test_replies_round_trip(address, header, specs, tail, more):
     records = [encode_record(*content, **place) for content, place in specs]
@@ -91,14 +91,14 @@ def test_replies_round_trip(address, header, specs, tail, more):
         assert {name: getattr(record, name) for name in place} == place
 
 
-@seeded
+@thorough
 @given(st.floats(width=32, allow_nan=False, allow_infinity=False))
 def test_reals_round_trip(number):
     (record,) = parse_records(encode_record(DataType.REAL32, POWER, number))
     assert struct.unpack("<f", struct.pack("<f", record.value)) == (number,)
 
 
-@seeded
+@thorough
 @given(st.integers(-(2**31) + 1, 2**31 - 1), st.integers(0, 15))
 def test_scaling_adds_no_digits(number, code):
     (record,) = parse_records(encode_record(DataType.INT32, bytes([0xFD, 0x40 + code]), number))
@@ -113,7 +113,7 @@ def outcome(function, *arguments, **options):
     return "decoded"
 
 
-@seeded
+@thorough
 @given(st.binary(max_size=252), st.sampled_from([0x70, 0x72, 0x73, 0x76, 0x77, 0x78, 0x7A]), st.booleans())
 def test_random_bytes_raise_only_our_error(data, ci, flag):
     outcome(parse_frame, data)

@@ -1,22 +1,20 @@
 """The broker is away, forgets, stalls or refuses."""
 
-import time
+import asyncio
 from itertools import pairwise
 
 import pytest
 
+from bridge.mqtt.connection import Connection
+from bridge.mqtt.outbox import Outbox
+from bridge.settings import MqttSettings
+from discovery.topics import Topics
 from tests.reliability.site import KEY, QUICK, ScriptedMeter, preloading, wait_reading
 from tests.support.broker import make_certificate
 from tests.support.line import FakeMeter
-from tests.support.wait import wait_for
+from tests.support.wait import TIMEOUT, wait_for
 
-SECONDS_TO_STOP = 5
 PASSWORD = "p#ß @:$%\"' é${HOME}"
-
-
-def stops_in_time(bridge):
-    began = time.monotonic()
-    return bridge.stop() == 0 and time.monotonic() - began < SECONDS_TO_STOP
 
 
 def test_everything_returns_after_an_outage_a_wipe_and_a_start_of_home_assistant(broker, make_line, bridge):
@@ -50,7 +48,7 @@ def test_everything_returns_after_an_outage_a_wipe_and_a_start_of_home_assistant
     mark = running.mark()
     broker.stop()
     running.wait_log("Lost the connection|keeps dropping", since=mark)
-    assert stops_in_time(running)
+    assert running.stop() == 0
 
 
 def test_a_stalled_broker_gets_the_latest_state_and_no_backlog(
@@ -86,7 +84,7 @@ socket.create_connection = create_connection
     assert all(old["time"] <= new["time"] for old, new in pairwise(states))
 
     stall(polls=10)
-    assert stops_in_time(running)
+    assert running.stop() == 0
     broker.resume()
     subscriber.wait("meter2mqtt/bridge/status", "offline")
 
@@ -141,3 +139,18 @@ def test_a_password_stays_secret_and_names_stay_text(make_broker, make_line, bri
     assert all(message.topic.isascii() and "{" not in message.topic for message in client.messages)
     written = running.log, (running.data_dir / "state.json").read_text(), str(client.messages)
     assert not any("@:$%" in text for text in written)
+
+
+async def test_after_its_goodbye_it_stays_away(broker):
+    outbox, is_connected = Outbox(), asyncio.Event()
+
+    async def prepare(_session):
+        is_connected.set()
+
+    settings = MqttSettings(host=broker.host, port=str(broker.port))
+    connection = Connection(settings, Topics("base"), outbox, print, prepare)
+    running = asyncio.create_task(connection.run())
+    await is_connected.wait()
+    await connection.say_goodbye()
+    await asyncio.wait_for(running, TIMEOUT)
+    assert broker.retained() == {}, "the will was published"

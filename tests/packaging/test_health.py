@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -15,7 +16,6 @@ from bridge.settings import load_settings
 from tests.support.process import clean_environment, cli
 from tests.support.wait import wait_for
 
-METERS = {"main": {"model": "saci_tcidl3", "port": "socket://127.0.0.1:1"}}
 only_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has abstract sockets")
 
 # The real `run`, whose loop hangs on SIGUSR1.
@@ -45,14 +45,19 @@ def wait_healthy(data_dir):
 
 
 @pytest.fixture
+def meters(reserve_port):
+    return {"main": {"model": "saci_tcidl3", "port": f"socket://127.0.0.1:{reserve_port()}"}}
+
+
+@pytest.fixture
 def folder(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(health, "RECHECK_SECONDS", 0.02)
     return tmp_path_factory.mktemp("d")
 
 
-def test_it_follows_the_process_and_not_the_meter_or_the_broker(bridge, broker, tmp_path):
+def test_it_follows_the_process_and_not_the_meter_or_the_broker(bridge, broker, meters, tmp_path):
     broker.stop()
-    running = bridge({"meters": METERS})
+    running = bridge({"meters": meters})
 
     def ask():
         done = cli("health", "--config", running.config_file)
@@ -76,9 +81,9 @@ def test_it_follows_the_process_and_not_the_meter_or_the_broker(bridge, broker, 
     assert ask()[0] == 1
 
 
-def test_a_stuck_loop_fails_and_a_turning_one_does_not(broker, folder, monkeypatch):
+def test_a_stuck_loop_fails_and_a_turning_one_does_not(broker, meters, folder, monkeypatch):
     monkeypatch.setattr(health, "STUCK_SECONDS", 2)
-    (folder / "s.json").write_text(str({"meters": METERS, "mqtt": broker.settings}).replace("'", '"'))
+    (folder / "s.json").write_text(json.dumps({"meters": meters, "mqtt": broker.settings}))
     command = [sys.executable, "-c", HANGING, "--config", folder / "s.json"]
     with subprocess.Popen(command, env=clean_environment({"METER2MQTT_DATA_DIR": folder})) as process:
         try:
@@ -101,7 +106,7 @@ def test_a_second_bridge_waits_its_turn(folder):
         second._claim()
         assert problem(folder) is None
     with second:
-        wait_for(lambda: "has been stuck" in problem(folder))
+        wait_for(lambda: "has been stuck" in (problem(folder) or ""))
     wait_for(lambda: not (folder / SOCKET_NAME).exists())
 
 
@@ -136,8 +141,8 @@ def test_a_folder_that_takes_no_socket_still_answers(folder, name):
         ("data_dir: 010", "METER2MQTT_DATA_DIR=", {}),
     ],
 )
-def test_it_finds_the_same_data_dir_as_run(tmp_path, file, env_file, environ):
-    (tmp_path / "s.yaml").write_text(f"meters: {METERS}\n{file}")
+def test_it_finds_the_same_data_dir_as_run(tmp_path, meters, file, env_file, environ):
+    (tmp_path / "s.yaml").write_text(f"meters: {meters}\n{file}")
     (tmp_path / "s.env").write_text(f"METER2MQTT_CONFIG={tmp_path / 's.yaml'}\n{env_file}")
     sources = None, str(tmp_path / "s.env"), environ
     assert find_data_dir(*sources) == load_settings(*sources).data_dir

@@ -4,7 +4,7 @@ import struct
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -276,10 +276,6 @@ def test_silence_on_a_bad_crc_a_foreign_unit_and_a_broadcast():
     assert session.feed(rtu_frame(1, b"\x11"), START) == rtu_frame(1, b"\x91\x01")
 
 
-seeded = settings(derandomize=True, deadline=None, database=None)
-
-
-@seeded
 @given(garbage=st.binary(max_size=300), size=st.integers(1, 9))
 def test_a_request_is_found_after_garbage_and_in_pieces(garbage, size):
     session, data = RtuSession(bus()), garbage + b"\x01\x10\x00\x00\x00\x70\xe0" + ASK_ADDRESS
@@ -294,7 +290,6 @@ def test_modbus_tcp_in_pieces_after_garbage_and_to_a_foreign_unit():
     assert replies == bytes.fromhex("1234 0000 0005 01 03 02 0001")
 
 
-@seeded
 @given(data=st.data(), profile=st.sampled_from(WRITABLE_PROFILES))
 def test_any_bytes_written_to_any_key_are_taken_or_refused(data, profile):
     bench = Bench(profile.name)

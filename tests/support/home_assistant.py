@@ -12,6 +12,7 @@ from tests.support.wait import wait_for
 
 _PROBE = ROOT / "tests" / "home_assistant" / "probe.py"
 _TIMEOUT = 60
+NO_VALUE = (None, "unknown", "unavailable")
 
 
 def require_home_assistant():
@@ -82,11 +83,24 @@ class HomeAssistant:
             state = entity and entity["state"]
             if isinstance(expected, str):
                 return state == expected and entity
-            return (
-                state not in (None, "unknown", "unavailable") and (not expected or expected(state)) and entity
-            )
+            return state not in NO_VALUE and (not expected or expected(state)) and entity
 
         return wait_for(reached, timeout, lambda: f"{entity_id}, which is {self.state(entity_id)!r}")
+
+    def wait_states(self, entity_ids, is_right):
+        """Returns `entities()`, once the state of each of these is right. An absent entity's is None."""
+        __tracebackhide__ = True
+        entities = {}
+
+        def wrong():
+            nonlocal entities
+            self.settle()
+            entities = self.entities()
+            states = {name: entities.get(name, {}).get("state") for name in entity_ids}
+            return [(name, state) for name, state in states.items() if not is_right(state)]
+
+        wait_for(lambda: not wrong(), 2 * _TIMEOUT, lambda: f"these to change: {wrong()[:10]}")
+        return entities
 
     def call(self, service, entity_id, **data):
         """Such as call("select.select_option", "select.main_tariff", option="T2")."""
@@ -95,10 +109,6 @@ class HomeAssistant:
     def run_actions(self, automation, trigger):
         """Check an automation's triggers, and run its actions as if `trigger` had fired."""
         self._ask("run_actions", automation=automation, trigger=trigger)
-
-    def enable(self, *entity_ids):
-        """As a user would. It reloads MQTT, which takes 5 s."""
-        self._ask("enable", entity_ids=entity_ids)
 
     def settle(self, quiet=0.3):
         """Returns once it has dealt with what was published. With a bridge that keeps polling, use 0."""

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.addon.conftest import supervisor  # noqa: F401
 from tests.support.obedient import ObedientMeter
 from tests.web.client import Client, login
 

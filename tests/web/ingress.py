@@ -8,7 +8,7 @@ from tests.support.requirements import ROOT
 PREFIX = "/api/hassio_ingress/a1B2-c3"
 
 
-def addon_environment(folder, serial_port):
+def addon_environment(supervisor, folder, serial_port):
     """For a bridge that takes loopback for the Supervisor's address, on a host with this one serial port."""
     (folder / "sitecustomize.py").write_text(
         "from bridge.scan.ports import ListedPort\n"
@@ -16,8 +16,7 @@ def addon_environment(folder, serial_port):
         "gate.INGRESS_ADDRESS = '127.0.0.1'\n"
         f"scanner.list_ports = lambda: [ListedPort({serial_port!r}, {serial_port!r}, 'USB adapter')]\n"
     )
-    supervisor = {"SUPERVISOR_TOKEN": "token", "METER2MQTT_SUPERVISOR_URL": "http://127.0.0.1:1"}
-    return supervisor | {"PYTHONPATH": f"{folder}:{ROOT}"}
+    return supervisor.env | {"PYTHONPATH": f"{folder}:{ROOT}"}
 
 
 class Ingress(ThreadingHTTPServer):

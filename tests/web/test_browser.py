@@ -46,12 +46,12 @@ def tab():
 
 
 @pytest.fixture
-def open_addon(serve, make_line, tab, tmp_path):
+def open_addon(supervisor, serve, make_line, tab, tmp_path):
     with ExitStack() as cleanup:
 
         def open_addon(main=None, **more):
             adapter = make_line(FakeMeter("saci_tcidl3"), kind="pty")
-            web = serve(main, env=addon_environment(tmp_path, adapter.port), **more)
+            web = serve(main, env=addon_environment(supervisor, tmp_path, adapter.port), **more)
             tab.goto(cleanup.enter_context(closing(Ingress(web))).url)
             cleanup.callback(tab.close)
             return tab.frame_locator("iframe"), adapter

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bridge.polling.observer import Observer
 from bridge.web.watch import Watch
-from tests.addon.supervisor import TOKEN, StandInSupervisor, offer
+from tests.addon.supervisor import TOKEN, offer
 from tests.memory.ipd import Ipd
 from tests.support.wait import TIMEOUT, wait_for
 from tests.web.client import Client, login
@@ -32,7 +32,7 @@ def samples(web):
 
 def test_values_are_the_meters_and_none_outlasts_it(serve, meter):
     web = serve({"name": "Küche 1/OG", "timeout": 0.3})
-    found = web.wait_meter(lambda it: it["values"][IMPORT] and it["values"]["tariff"])
+    found = web.wait_meter(lambda it: all(it["values"][key] for key in (IMPORT, "tariff", "voltage_l1")))
     assert (found["name"], found["model"], found["status"]) == ("Küche 1/OG", meter.model, "online")
     assert found["values"].items() >= meter.group("live").items()
     assert found["health"]["requests"] > 0
@@ -125,17 +125,16 @@ def test_no_password_no_access_and_no_secret_anywhere(serve, line, reserve_port)
     assert not re.search(r"sesame-2|\$s: #1", web.bridge.log)
 
 
-def test_a_header_does_not_pass_for_ingress(serve):
-    web = serve(env={"SUPERVISOR_TOKEN": "token", "METER2MQTT_SUPERVISOR_URL": "http://127.0.0.1:1"})
+def test_a_header_does_not_pass_for_ingress(supervisor, serve):
+    web = serve(env=supervisor.env)
     assert web.get("/", {"X-Forwarded-For": "172.30.32.2"}).status == 403
 
 
-def test_the_add_ons_diagnostics_hold_no_token_and_no_login(serve, make_broker, tmp_path):
-    with closing(StandInSupervisor()) as supervisor:
-        supervisor.answers = [offer(make_broker(users={"sesame-1": "sesame-2"}))]
-        web = serve(env=addon_environment(tmp_path, "/dev/null") | supervisor.env, mqtt={})
-        wait_for(lambda: web.get("/api/diagnostics").json["broker_problem"] is None)
-        assert not re.search(f"sesame|{TOKEN}", web.get("/api/diagnostics").text)
+def test_the_add_ons_diagnostics_hold_no_token_and_no_login(supervisor, serve, make_broker, tmp_path):
+    supervisor.answers = [offer(make_broker(users={"sesame-1": "sesame-2"}))]
+    web = serve(env=addon_environment(supervisor, tmp_path, "/dev/null"), mqtt={})
+    wait_for(lambda: web.get("/api/diagnostics").json["broker_problem"] is None)
+    assert not re.search(f"sesame|{TOKEN}", web.get("/api/diagnostics").text)
 
 
 def test_only_a_known_port_is_scanned_and_one_at_a_time(serve, line, make_line):
