@@ -17,6 +17,45 @@ def test_generated_tables_are_current(page):
     assert regenerate(text) == text, "run script/docs"
 
 
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.+)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each as (file, anchor), but for those that leave the repository."""
+    targets = re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in targets]
+
+
+def dead_links(page):
+    return [
+        (to, anchor)
+        for to, anchor in links(page)
+        if not to.exists() or (anchor and anchor not in anchors(to))
+    ]
+
+
+def test_no_link_is_dead():
+    assert {page.name: dead for page in (*pages(), ROOT / "DOCS.md") if (dead := dead_links(page))} == {}
+
+
+def test_a_dead_link_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("## An `old` one's\n```\n# code\n```\n[a](#an-old-ones) [b](page.md#code) [c](gone.md)")
+    assert [(to.name, anchor) for to, anchor in dead_links(page)] == [("page.md", "code"), ("gone.md", "")]
+
+
+def test_the_readme_leads_to_every_page():
+    readme, *others = pages()
+    assert set(others) - {to for to, _ in links(readme)} == set()
+
+
 def test_only_the_region_is_rewritten():
     fresh = regenerate("before\n<!-- generated: groups -->\nstale\n<!-- end generated -->\nafter\n")
     assert fresh.startswith("before\n") and fresh.endswith("<!-- end generated -->\nafter\n")
