@@ -120,7 +120,7 @@ class _Service:
         for publisher in self._publishers:
             meter, known = publisher.meter, found.get(publisher.meter.id, Recovered())
             if meter.readings.guard.recover(
-                known.counters, known.withheld, known.serial, clocks.now(), known.scaling
+                known.counters, known.withheld, known.serial, clocks.now(), known.scaling, known.codings
             ):
                 log.debug("Meter %s: its counters carry on from the broker's retained states.", meter.id)
                 publisher.withdraw()
@@ -135,7 +135,9 @@ class _Service:
         meters = dict(self._stored["meters"])
         for meter in (publisher.meter for publisher in self._publishers if self._has_recovered):
             guard, facts = meter.readings.guard, self._announcer.facts(meter.id)
-            meters[meter.id] = {"serial": guard.serial, "counters": guard.snapshot(), "facts": facts}
+            counters = guard.snapshot()
+            meters[meter.id] = {"serial": guard.serial, "counters": counters, "facts": facts}
+            meters[meter.id]["codings"] = {key: guard.coding(key) for key in counters}
             if guard.scaling:
                 meters[meter.id]["scaling"] = guard.scaling
         announced = self._stored["announced"] | {self._topics.base: self._ledger.snapshot()}

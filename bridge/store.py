@@ -40,6 +40,7 @@ class StoredMeter(TypedDict):
     counters: dict[str, StoredCounter]
     facts: dict[str, str]
     scaling: NotRequired[str]
+    codings: NotRequired[dict[str, str]]  # by counter
 
 
 class Announced(TypedDict):

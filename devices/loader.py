@@ -31,6 +31,9 @@ def load_profile(path: Path, find_base: Callable[[str], Profile] | None = None) 
         aliases=tuple(spec.aliases),
         verified=spec.verified,
         fields=fields,
+        secrets=base.secrets.union(
+            *(it.register.reach for it in fields.values() if it.register and it.group == "secret")
+        ),
         **{name: value for name in _AS_GIVEN if (value := getattr(spec, name))},
     )
     profile = _with_bus(document, spec, profile)

@@ -175,6 +175,7 @@ class Profile:
     verified: str | None = None
     gap: float = 0  # seconds of extra silence before a request
     spare: frozenset[tuple[int, int]] = frozenset()  # by function and address: no row's, but harmless to read
+    secrets: frozenset[int] = frozenset()  # the addresses of secret rows, also of those that it has removed
 
     @property
     def lineage(self) -> tuple[str, ...]:

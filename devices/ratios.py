@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, lru_cache
 
 from devices.profile import Field, Profile, Value
 
@@ -25,6 +27,15 @@ def multiplied(profile: Profile, values: Mapping[str, Value], facts: Mapping[str
             times = factor(field, facts)
             found[field.key] = None if times is None else float(f"{value * times:.12g}")
     return found
+
+
+@lru_cache(maxsize=1024)
+def scaled(counter: Field, times: float) -> Field:
+    """With the resolution and the wrap that it has once it is multiplied."""
+    if times == 1:
+        return counter
+    ratio = Fraction(str(times))
+    return replace(counter, scale=counter.scale * ratio, wrap=counter.wrap and counter.wrap * ratio)
 
 
 @cache

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from devices import patterns, schema
-from devices.profile import SECONDARY_WATTS, Allowed, Field, Register
+from devices.profile import Allowed, Field, Register
 from devices.vocabulary import COUNTING, QUANTITIES, Access, Meaning, Nature, meaning_of
 from devices.wire_types import Form, WireType, wire_type
 
@@ -17,7 +17,6 @@ Traits = dict[str, Any]
 
 _RESERVED_KEYS = ("time", "continued", "keys", "profile", "manufacturer", "clock_drift")
 _EXAMPLES = {"allowed": "[0, 5..99]", "factory": "15"}
-_FLOAT_STEP = 0.01  # in which meters count
 _NO_MARKERS = frozenset[int]()  # one for all fields
 
 
@@ -50,10 +49,6 @@ def build_field(key: str, wire: WireType, traits: Traits, register: Register | N
     scale = traits.get("scale", Fraction(1))
     ratios = tuple(traits.get("multiply_by", ())), tuple(traits.get("divide_by", ()))
     wrap = traits.get("wrap", wire.span and wire.span[1] + 1) if meaning.nature in COUNTING else None
-    lag = 0.0
-    if any(ratios) and meaning.nature in COUNTING:
-        # Its wrap and its step grow with a ratio that is not known here. The time for a step does not.
-        wrap, lag = None, abs(scale) * (1 if wire.span else _FLOAT_STEP) * 3.6e6 / SECONDARY_WATTS
     writable = "access" in traits
     limited = writable and (form is Form.NUMBER or "allowed" in traits)
     return Field(
@@ -73,7 +68,6 @@ def build_field(key: str, wire: WireType, traits: Traits, register: Register | N
         enabled=traits.get("enabled"),
         factory=traits.get("factory"),
         clears=tuple(traits.get("clears", ())),
-        lag=lag,
         no_value=_markers(wire, traits["no_value"]) if "no_value" in traits else _NO_MARKERS,
         multiply_by=ratios[0],
         divide_by=ratios[1],
@@ -192,9 +186,11 @@ def _register(address: int, traits: Traits, moved: int = 0) -> Register:
             raise ValueError(f"it reaches the address {place}, beyond 0 to 65535")
     if "access" in traits and function == 4 and write_address is None:
         raise ValueError("an input register cannot be written. Give write_at, or remove access")
+    other, fallback = traits.get("fallback"), None
+    if "access" in traits and other and other.if_zero and write_address is None:
+        raise ValueError("it lies in one of two maps, so a write could miss. Give write_at, or remove access")
     if "press" in traits and wire.size > 1:
         raise ValueError("an action writes one word. Give it the type u16 or bit")
-    other, fallback = traits.get("fallback"), None
     if other:
         kept = {name: traits[name] for name in ("type", "word_order", "alone") if name in traits}
         fallback = _register(other.at + moved, kept | {"function": other.function or function})

@@ -27,9 +27,9 @@ class Write:
     def __init__(self, meter: Meter, field: Field, value: Value, neighbours: Sequence[Meter]) -> None:
         self._meter, self._field, self._value, self._neighbours = meter, field, value, neighbours
         self._driver, self._readings, self._profile = meter.driver, meter.readings, meter.driver.profile
-        self._witnesses = effects.witnesses(self._profile, field)
+        self._witnesses = list(map(meter.published_as, effects.witnesses(self._profile, field)))
         polled = meter.settings.intervals
-        moved = effects.counters_moved(self._profile, field)
+        moved = map(meter.published_as, effects.counters_moved(self._profile, field))
         self._counters = [
             key for key in moved if key in self._witnesses or self._profile.fields[key].group in polled
         ]

@@ -1,6 +1,6 @@
 """All the counters of one meter, and which meter that is. Pure: it is given the time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,7 +39,14 @@ class Guard:
         self._confirm = confirm
         self._loaded = stored["counters"] if stored else {}
         self._loaded_serial = self.serial
+        self._loaded_codings = stored.get("codings", {}) if stored else {}
+        self.coding: Callable[[str], str] = lambda _: ""
         self._counters = {key: _restored(counter, now) for key, counter in self._loaded.items()}
+
+    def recode(self, coding: Callable[[str], str]) -> None:
+        """Say how each counter is read in this run, before the first reading."""
+        self.coding = coding
+        self._start_afresh(self._recoded(self._loaded_codings))
 
     def screen(
         self,
@@ -105,22 +112,23 @@ class Guard:
         return serial != self.serial
 
     def replace_meter(self, serial: str) -> None:
-        self.serial = serial
-        self._start_afresh()
+        self.serial, self.must_save = serial, True
+        self._start_afresh(self._counters.keys())
 
     def rescale(self, scaling: str) -> None:
         """Readings under another scaling cannot be compared with the last ones."""
         if scaling != self.scaling:
-            self.scaling = scaling
-            self._start_afresh()
+            self.scaling, self.must_save = scaling, True
+            self._start_afresh(self._counters.keys())
 
-    def _start_afresh(self) -> None:
+    def _recoded(self, codings: Mapping[str, str]) -> set[str]:
+        return {key for key, old in codings.items() if key in self._counters and old != self.coding(key)}
+
+    def _start_afresh(self, keys: Iterable[str]) -> None:
         """Keep each total, and count on from whatever is read next."""
-        self.must_save = True
-        self._counters = {
-            key: Counter(counter.good and Baseline(None, counter.good.continued, counter.good.at))
-            for key, counter in self._counters.items()
-        }
+        for key in keys:
+            good = self._good(key)
+            self._counters[key] = Counter(good and Baseline(None, good.continued, good.at))
 
     def recover(
         self,
@@ -129,16 +137,20 @@ class Guard:
         serial: str | None,
         now: Instant,
         scaling: str = "",
+        codings: Mapping[str, str] | None = None,
     ) -> bool:
         """Go back to what the broker says was published, where the disk knew less. True if it did."""
         behind = {key: told for key, told in published.items() if self._is_behind(key, told)}
         self._counters |= {key: _restored(told, now) for key, told in behind.items()}
+        self._start_afresh(self._recoded({**self._loaded_codings, **(codings or {})}) & behind.keys())
         if behind:
+            if scaling != self.scaling:
+                self._start_afresh(self._counters.keys() - behind.keys())
             self.serial, self.scaling = serial or self._loaded_serial, scaling
         # They stay withheld until they are read, so that `health` goes on carrying them.
         unread = {key for key in withheld if (good := self._good(key)) and good.restored} - self.withheld
         self.withheld |= unread
-        self._loaded = {}
+        self._loaded, self._loaded_codings = {}, {}
         return bool(behind or unread)
 
     def snapshot(self, keys: Iterable[str] | None = None) -> dict[str, StoredCounter]:

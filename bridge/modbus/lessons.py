@@ -53,6 +53,9 @@ class Lessons:
     def moves(self, keys: tuple[str, ...], now: float) -> None:
         self._learn(replace(self.limits, moved=self.limits.moved.union(keys)), now)
 
+    def moves_back(self, keys: tuple[str, ...]) -> None:
+        self.limits = replace(self.limits, moved=self.limits.moved.difference(keys))
+
     def only_apart(self, first: Block, second: Block, now: float) -> bool:
         """Two halves answer, but not as one. True if that is for their length, not for what lies between."""
         end, start = first.cells[-1].register.end, second.cells[0].register.address

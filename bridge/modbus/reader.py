@@ -144,12 +144,13 @@ class Reader:
                     break
                 yield _NOTHING
                 survey.counts |= any(block.decode(attempt.data).values())
-        if second.counts or (first.is_refused and second.is_whole):
+        # Only a count settles it: a meter that boots may refuse the map that it uses.
+        self.lessons.knows_map = first.counts or second.counts
+        if second.counts or (not first.counts and first.is_refused and second.is_whole):
             self.lessons.moves(twofold, time.monotonic())
-            self.lessons.knows_map = True
-        elif first.counts or (second.is_refused and first.is_whole):
-            self.lessons.knows_map = True
-        elif not (first.is_whole and second.is_whole):
+        elif first.counts or (first.is_whole and (second.is_whole or second.is_refused)):
+            self.lessons.moves_back(twofold)
+        else:
             if first.is_refused and second.is_refused:
                 self._say_once(
                     twofold, f"gives {', '.join(twofold)} in neither of its two maps. Check the model"

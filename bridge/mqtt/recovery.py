@@ -24,6 +24,7 @@ _LONGEST_WAIT = 10
 class Recovered:
     serial: str | None = None
     scaling: str = ""
+    codings: dict[str, str] = field(default_factory=dict)
     counters: dict[str, StoredCounter] = field(default_factory=dict)
     withheld: list[str] = field(default_factory=list)
 
@@ -54,8 +55,10 @@ class Recovery:
         found = self.found.setdefault(meter_id, Recovered())
         try:
             document = json.loads(payload)
-            if kind == "info" and isinstance(serial := document.get("serial_number"), str):
-                found.serial = serial
+            if kind == "info":
+                if isinstance(serial := document.get("serial_number"), str):
+                    found.serial = serial
+                found.codings = {key: it["coding"] for key, it in document["keys"].items() if "coding" in it}
             elif kind == "health":
                 found.scaling = str(document.get("scaling", ""))
                 for key, good in document["last_good"].items():

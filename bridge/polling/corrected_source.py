@@ -29,7 +29,11 @@ class CorrectedSource:
 
     @property
     def unproven(self) -> Set[str]:
-        return self._driver.unproven
+        """A key is there once it or its mirror image has answered."""
+        unproven, mirror, fields = self._driver.unproven, self.corrections.mirror, self._driver.profile.fields
+        if not (unproven and self._given.reversed):
+            return unproven
+        return frozenset(key for key in unproven if mirror(key) in unproven or mirror(key) not in fields)
 
     async def read(self, keys: tuple[str, ...]) -> AsyncGenerator[Batch, None]:
         fields = self._driver.profile.fields

@@ -7,10 +7,10 @@ from export, Q1 from Q3, a maximum of power from its minimum. A key with no mirr
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 
 from devices.profile import RATIO_KEYS, Condition, Field, Profile, Value, spelled
+from devices.ratios import scaled
 from devices.vocabulary import COUNTING, Meaning, meaning_of
 
 _DIRECTIONS = {"import": "export", "consumed": "generated", "q1": "q3", "q2": "q4"}
@@ -52,6 +52,9 @@ class Corrections:
     def factor(self, key: str) -> float:
         return _rule(self, key)[1]
 
+    def changes(self, key: str) -> bool:
+        return _rule(self, key) != (key, 1, 0)
+
 
 @cache
 def fitted(corrections: Corrections, profile: Profile, convention: Value = None) -> Corrections:
@@ -84,14 +87,10 @@ def counter_ratios(profile: Profile) -> tuple[str, ...]:
 @cache
 def corrected_profile(profile: Profile, corrections: Corrections) -> Profile:
     """With the resolutions, wraps and power that the counter guard must expect after the ratio."""
-
-    def scaled(field: Field) -> Field:
-        ratio = Fraction(str(abs(corrections.factor(field.key))))
-        if field.meaning.nature not in COUNTING or ratio == 1:
-            return field
-        return replace(field, scale=field.scale * ratio, wrap=field.wrap and field.wrap * ratio)
-
-    fields = {key: scaled(field) for key, field in profile.fields.items()}
+    fields = {
+        key: scaled(field, abs(corrections.factor(key))) if field.meaning.nature in COUNTING else field
+        for key, field in profile.fields.items()
+    }
     return replace(
         profile, fields=fields, max_power=profile.max_power and profile.max_power * corrections.ct_ratio
     )

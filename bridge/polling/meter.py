@@ -3,11 +3,12 @@
 import logging
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
+from bridge.counters.coding import coding_of
 from bridge.counters.guard import Guard
 from bridge.polling.awaited import Awaited, Waiter
 from bridge.polling.corrected_source import CorrectedSource
@@ -44,6 +45,7 @@ class Meter:
         corrections = Corrections(settings.reversed, settings.ct_ratio)
         self._corrected = CorrectedSource(driver, corrections) if corrections else None
         self._source: Source = self._corrected or driver
+        guard.recode(lambda key: coding_of(settings.profile, corrections.mirror(key) if corrections else key))
         self.readings = Readings(settings, self._source, zone, guard, self._on_event)
         self.timetable = Timetable()
         self.online: bool | None = None  # None until the first verdict
@@ -60,6 +62,16 @@ class Meter:
     def corrected(self, values: dict[str, Value]) -> dict[str, Value]:
         """Values that did not come by a poll, such as a log's, with `reversed` and `ct_ratio` applied."""
         return self._corrected.corrections.apply(values) if self._corrected else values
+
+    def published_as(self, key: str) -> str:
+        """The key under which the meter's own appears, which `reversed` can change."""
+        mirror = self._corrected.corrections.mirror(key) if self._corrected else key
+        return mirror if mirror and mirror in self.driver.profile.fields else key
+
+    @property
+    def unproven(self) -> Set[str]:
+        """The published keys whose optional rows have not answered yet."""
+        return self._source.unproven
 
     @property
     def next_due(self) -> float:

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from bridge import clocks
 from bridge.counters.guard import Guard, Screening
+from bridge.polling.corrections import counter_ratios
 from bridge.polling.driver import Batch, NoReply, Source
 from bridge.polling.interpreter import Interpreter
 from bridge.settings import MeterSettings
 from devices.profile import Field, Profile, Value
+from devices.ratios import factor, scaled
 from devices.vocabulary import COUNTING, Nature
 
 log = logging.getLogger(__name__)
@@ -148,6 +150,8 @@ class Readings:
         return watts, self.interpreter.refresh_seconds(profile)
 
     def _judge(self, counters: tuple[Field, ...], values: Mapping[str, Value], outcome: Screening) -> None:
+        if counter_ratios(self._driver.profile):
+            counters = tuple(scaled(it, factor(it, self.interpreter.facts) or 1) for it in counters)
         readings = {field: values.get(field.key) for field in counters}
         self.guard.screen(readings, clocks.now(), *self.limits(), outcome)
 

@@ -37,8 +37,6 @@ class ProxiedUnit:
     def __init__(self, meter: Meter, driver: ModbusDriver, share: Share) -> None:
         self._meter, self._driver, self._share = meter, driver, share
         self._recent = driver.recent = Recent()
-        secrets = (driver.profile.fields[key].register for key in driver.profile.groups.get("secret", ()))
-        self._secrets = [register for register in secrets if register]
         registers = (field.register for field in driver.profile.fields.values())
         self._alone = {(it.function, it.address, it.type.size) for it in registers if it and it.alone}
 
@@ -51,9 +49,7 @@ class ProxiedUnit:
         if not 1 <= count <= _MOST[function]:
             return exception(pdu, ILLEGAL_VALUE)
         # Under any function, since some meters answer several from the same registers.
-        if address + count > 0x10000 or any(
-            it.address < address + count and address < it.end for it in self._secrets
-        ):
+        if address + count > 0x10000 or any(0 <= it - address < count for it in self._driver.profile.secrets):
             return exception(pdu, ILLEGAL_ADDRESS)
         try:
             data = self._polled(function, address, count) or await self._read(function, address, count)

@@ -30,3 +30,9 @@ def test_the_later_record_wins_whatever_the_clock_said(disk, broker, winner):
 @pytest.mark.parametrize("serial", [None, "", "000000000000", "FFFFFFFFFFFF"])
 def test_a_booting_meters_serial_is_no_replacement(serial):
     assert not Guard({"serial": "123", "counters": {}, "facts": {}}, 120, NOW).is_another_meter(serial)
+
+
+def test_a_reading_from_the_disk_is_not_taken_to_be_under_the_brokers_scaling():
+    guard = Guard({"serial": None, "counters": {"unpolled": (50, 0, EARLIER)}, "facts": {}}, 120, NOW)
+    guard.recover({"key": (200, -100, NOW.wall)}, [], None, NOW, "x2")
+    assert guard.snapshot() == {"unpolled": (None, 50, EARLIER), "key": (200, -100, NOW.wall)}

@@ -10,6 +10,7 @@ import pytest
 
 from devices.catalogue import find_profile
 from tests.profiles.table_meter import IDENTITY, MODELS, TableMeter, unit_of
+from tests.reliability.site import wait_reading
 from tests.support.process import clean_environment
 from tests.support.requirements import ROOT
 from tests.support.wait import wait_for
@@ -197,3 +198,31 @@ def test_all_go_through_the_simulator_into_home_assistant(bridge, make_home_assi
             energy = entities[f"sensor.{model}_active_energy_import"]["attributes"]
             assert (energy["device_class"], energy["state_class"]) == ("energy", "total_increasing")
         assert running.lines("WARNING|ERROR") == [] == assistant.warnings()
+
+
+def test_one_step_of_the_dtsu_is_booked_however_large_its_ratios_make_it(make_line, bridge, subscriber):
+    meter = dtsu((10, 0), None)
+    meter.set_raw("ct_ratio", 100)
+    settings = make_line(meter).settings(groups="energy:0.1", max_power=11000)
+    bridge({"counter_confirm": 1, "meters": {"m": settings}})
+    assert wait_reading(subscriber, "m", 1000) == 1000
+    meter.put(3, 0x101E, struct.pack(">f", 10.01))
+    assert wait_reading(subscriber, "m", 1001) == 1001
+
+
+@pytest.mark.parametrize("counts_at", [0x101E, 0x401E])
+def test_zeros_do_not_settle_the_dtsus_map(counts_at, make_line, bridge, subscriber):
+    """While it boots, it refuses the map that it uses, and the other reads as zeros."""
+    meter = dtsu(*[None, (0, 0)][:: 1 if counts_at == 0x101E else -1])
+    bridge({"counter_confirm": 1, "meters": {"m": make_line(meter).settings(groups="energy:0.1")}})
+    wait_reading(subscriber, "m", 0)
+    meter.put(3, counts_at + 10, bytes(4))
+    meter.put(3, counts_at, struct.pack(">f", 500))
+    assert wait_reading(subscriber, "m", 500) == 0
+
+
+def test_reversed_shows_what_a_meter_with_no_export_counts(make_line, bridge, subscriber):
+    meter = TableMeter("schneider_iem3000", without="not iEM3x50")
+    bridge({"meters": {"m": make_line(meter).settings(reversed=True)}})
+    state = subscriber.wait_json("meter2mqtt/m/state/energy")
+    assert [state[key] for key in ENERGIES] == [None, meter.expected[ENERGIES[0]]]

@@ -25,11 +25,8 @@ HOST = "127.0.0.1"
 
 
 @pytest.fixture
-def port():
-    with socket.socket() as reservation:  # bound and not listening, so that no other test is given it
-        reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        reservation.bind((HOST, 0))
-        yield reservation.getsockname()[1]
+def port(reserve_port):
+    return reserve_port()
 
 
 @pytest.fixture
@@ -133,7 +130,7 @@ def test_a_flood_takes_no_more_than_half_of_the_line(interval, port, proxy, make
         return [reply]
 
     line.fault = take_time
-    proxy(main=line.settings(groups=f"live:{interval}"))
+    proxy(main=line.settings(groups=f"live:{interval}", timeout=10))
 
     def flood():
         with connect(port) as client:
@@ -149,7 +146,7 @@ def test_a_flood_takes_no_more_than_half_of_the_line(interval, port, proxy, make
     assert len(theirs) == 50
     assert sum(ended - began for began, ended in theirs[:-1]) <= (theirs[-1][0] - theirs[0][0]) / 2
     polls = [began for address, began, _ in spans if address == 0 and theirs[0][0] < began < theirs[-1][0]]
-    assert len(polls) >= (49 if interval == 0 else 0)
+    assert interval or len(polls) >= 49
 
 
 def is_dropped(connection):
@@ -227,3 +224,12 @@ def test_only_what_polls_of_the_last_second_cover_is_served_from_them():
         (1, 11, 1, 101),
     ):
         assert recent.find(function, address, count, now) is None
+
+
+def test_a_password_that_a_profile_removes_stays_secret(port, bridge, make_line, subscriber, tmp_path):
+    (tmp_path / "mine.yaml").write_text("format_version: 1\nextends: saci_tcidl3\nremove: password")
+    settings = make_line(FakeMeter("saci_tcidl3")).settings(model="mine")
+    bridge({"profiles_dir": tmp_path, "proxy": {"port": port}, "meters": {"main": settings}})
+    subscriber.wait("meter2mqtt/main/state/live")
+    with connect(port) as client:
+        assert ask(client, 1, "03 1016 0001") == b"\x83\x02"
