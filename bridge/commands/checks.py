@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, Final
 
 from bridge.commands.results import CommandError
+from bridge.polling.corrections import Corrections, fitted
 from bridge.settings import MeterSettings
 from bridge.settings.schema import variable
 from devices import codecs
@@ -33,7 +34,8 @@ def writable_field(meter: MeterSettings, profile: Profile, key: str) -> Field:
     if field.access is None:
         raise CommandError("not_allowed", f"{key} is read-only on this meter")
     check_access(meter, key, field.access)
-    if field.meaning.nature in COUNTING and (meter.reversed or meter.ct_ratio != 1):
+    corrections = Corrections(meter.reversed, meter.ct_ratio)
+    if corrections and (field.meaning.nature in COUNTING or fitted(corrections, profile).changes(key)):
         raise CommandError(
             "not_allowed",
             "with `reversed` or `ct_ratio` set for this meter, it is unclear which register and scale a "

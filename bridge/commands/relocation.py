@@ -1,5 +1,6 @@
 """Writes that move a meter on its bus: a new address, id, baud rate or format."""
 
+import re
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 
@@ -12,11 +13,19 @@ from bridge.settings.schema import variable
 from devices.profile import Field, Value, spelled
 
 _ID = "secondary_address"  # it is the serial number too
+# A user's profile may give these as the meter's own codes, which would move it to where we cannot tell.
+_FOLLOWED = {
+    "baud_rate": (r"[3-9]\d\d|[1-9]\d{3,5}|1000000", "a baud rate, such as 9600"),
+    "serial_format": ("8[NEO][12]", "a format, such as 8N1"),
+    "parity": ("(?i)n(one)?|e(ven)?|o(dd)?", "none, even or odd"),
+    "stop_bits": ("[12]", "1 or 2"),
+}
 
 
 class Relocation:
     def __init__(self, meter: Meter, field: Field, value: Value) -> None:
         self._meter, self._key, self._text = meter, field.key, spelled(value)
+        _check_followed(field.key, self._text, meter.driver.profile.protocol)
         self._old = meter.driver.contact
         self._new = _contact_after(field.key, self._text, self._old)
 
@@ -76,6 +85,21 @@ class Relocation:
         )
         return (
             f"set the gateway to {self._new.line}, and {advice}" if self._needs_gateway_changed() else advice
+        )
+
+
+def _check_followed(key: str, text: str, protocol: str) -> None:
+    if key == "bus_address":
+        lowest = int(protocol == "modbus")  # its 0 is a broadcast
+        fits, form = text.isdecimal() and lowest <= int(text) <= 255, f"a whole number, {lowest} to 255"
+    else:
+        pattern, form = _FOLLOWED.get(key, ("(?s).*", ""))
+        fits = bool(re.fullmatch(pattern, text))
+    if not fits:
+        raise CommandError(
+            "bad_value",
+            f"the bridge could not follow the meter to {key} {text}. It must be {form}. If the meter takes "
+            "codes for these, give the profile's row `labels`",
         )
 
 

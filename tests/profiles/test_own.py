@@ -25,6 +25,10 @@ def words(text):
     return [line.split() for line in text.strip().splitlines()]
 
 
+def add_row(folder, row):
+    (folder / "acme_em1.yaml").write_text(f"{TUTORIAL}      {row}", "utf-8")
+
+
 def test_the_tutorial(folder, make_line):
     line = make_line(AcmeMeter(), kind="pty")
     (folder.parent / "settings.yaml").write_text(SETTINGS.replace("/dev/ttyUSB0", line.port))
@@ -166,3 +170,60 @@ def test_the_add_on_reads_its_config_folder(folder, monkeypatch):
     (folder.parent / "options.json").write_text(json.dumps(options))
     environ = {"SUPERVISOR_TOKEN": "x", "METER2MQTT_DATA_DIR": str(folder.parent)}
     assert load_settings(environ=environ).meters["m"].profile.name == "acme_em1"
+
+
+@pytest.mark.parametrize(
+    ("row", "value"),
+    [
+        ("bus_address: {", "0"),
+        ("bus_address: {", "300"),
+        ("bus_address: {type: f32, ", "1.5"),
+        ("baud_rate: {", "0"),
+        ("baud_rate: {", "2"),
+        ("baud_rate: {labels: {0: 9k6}, ", "9k6"),
+        ("parity: {", "1"),
+        ("parity: {labels: {0: odd 2 stop}, ", "odd 2 stop"),
+        ("stop_bits: {", "0"),
+        ("serial_format: {labels: {0: N1}, ", "N1"),
+    ],
+)
+def test_a_meter_is_not_sent_where_the_bridge_cannot_follow(row, value, folder, command, make_line):
+    add_row(folder, f"{row}at: 2, group: settings, access: full}}")
+    line = make_line(AcmeMeter(), kind="pty")
+    done = command("set", "m", row.partition(":")[0], value, m=line.settings(access="full"))
+    assert (done.returncode, line.writes) == (2, [])
+    assert "could not follow" in done.stderr
+
+
+def test_a_reset_of_one_direction_is_followed_when_reversed(folder, make_line, bridge, subscriber):
+    action = "reset_import: {at: 9, function: 16, press: 1, access: operate, clears: active_energy_import}"
+    add_row(folder, action)
+    meter = AcmeMeter()
+    meter.on_write = lambda _: meter.put(4, 100, bytes(4))
+    settings = make_line(meter).settings(reversed=True, access="operate")
+    bridge({"profiles_dir": folder, "meters": {"m": settings}})
+    subscriber.wait("meter2mqtt/m/state/energy")
+    subscriber.publish("meter2mqtt/m/set/reset_import", "PRESS")
+    assert subscriber.wait_json("meter2mqtt/m/result")["ok"]
+    state = subscriber.wait_json("meter2mqtt/m/state/energy", lambda it: it["active_energy_export"] == 0)
+    assert state["continued"] == {"active_energy_import": 0.089, "active_energy_export": 1234.567}
+
+
+@pytest.mark.parametrize("correction", [{"reversed": True}, {"ct_ratio": 20}])
+def test_a_key_that_a_correction_changes_is_not_written(correction, folder, command, make_line):
+    add_row(folder, "active_power_max: {at: 2, access: full}")
+    line = make_line(AcmeMeter())
+    done = command("set", "m", "active_power_max", "4000", m=line.settings(access="full", **correction))
+    assert (done.returncode, line.writes) == (2, [])
+
+
+def test_a_row_in_two_maps_is_not_written(folder, command, make_line):
+    row = "limit: {at: 2, group: settings, access: full, fallback: {at: 50, if_zero: true}}"
+    add_row(folder, row)
+    meter = AcmeMeter()
+    meter.put(3, 2, bytes(2))
+    meter.put(3, 50, b"\0\7")
+    line = make_line(meter)
+    done = command("set", "m", "limit", "9", m=line.settings(access="full"))
+    assert (done.returncode, line.writes) == (2, [])
+    assert "Give write_at" in done.stderr
