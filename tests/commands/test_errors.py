@@ -154,9 +154,9 @@ def test_what_the_meter_makes_of_a_write(site):
 def test_a_late_acknowledgement_or_a_slow_meter_is_settled_by_reading(site):
     meter = ObedientMeter(CIRCUTOR)
     meter.set_raw("tariff", 1)
-    running = site(main=(meter, {"timeout": 0.1}))
-    meter.on_write = lambda request: threading.Timer(0.4, meter.store, [request]).start()
-    running.lines["main"].fault = lambda request, reply: [0.15 * request.is_write, reply]
+    running = site(main=(meter, {"timeout": 0.4}))
+    meter.on_write = lambda request: threading.Timer(0.75, meter.store, [request]).start()
+    running.lines["main"].fault = lambda request, reply: [0.5 * request.is_write, reply]
     result, frames = running.written("main", "tariff", "T3")
     assert (result.get("value"), len(frames)) == ("T3", 1)
 

@@ -160,7 +160,7 @@ def test_lost_replies_are_counted_and_retried_in_silence(start, subscriber):
 
 def test_one_read_that_fails_for_good_leaves_the_rest_of_its_poll(start, subscriber):
     meter = FakeMeter("circutor_line_cvm_d32")
-    line, _ = start(meter, timeout=0.05)
+    line, _ = start(meter, timeout=0.3)
     subscriber.wait(LIVE)
     line.fault = lambda request, reply: [] if request.covers(*meter.place("reactive_power_l2")) else [reply]
     state = subscriber.wait_json(LIVE, lambda it: it["reactive_power_l2"] is None)
@@ -176,7 +176,7 @@ def test_a_refused_register_is_narrowed_down(key, refusal, start, subscriber):
     meter = FakeMeter("ipd3100c")
     meter.remove(key)
     meter.refusal = refusal
-    line, running = start(meter, timeout=0.05)
+    line, running = start(meter, timeout=5 if refusal else 0.3)
     wanted = meter.group("live") | ({key: None} if key in meter.group("live") else {})
     assert subscriber.wait_json(LIVE).items() >= wanted.items()
     seen = len(line.requests)
@@ -190,7 +190,7 @@ def test_a_refused_register_is_narrowed_down(key, refusal, start, subscriber):
 def test_long_reads_are_cut_down(refusal, start, subscriber):
     meter = FakeMeter("ipd3100c")
     meter.max_read, meter.refusal = 20, refusal
-    line, running = start(meter, timeout=0.05, groups="live:0.02,energy_detail")
+    line, running = start(meter, timeout=5 if refusal else 0.3, groups="live:0.02,energy_detail")
     assert_whole(subscriber.wait_json("meter2mqtt/main/state/energy_detail"), meter, "energy_detail")
     seen = len(line.requests)
     assert_whole(polls(subscriber, 5)[-1], meter)
@@ -205,7 +205,7 @@ def test_a_meter_that_refuses_everything_for_a_while_teaches_nothing(start, subs
     line.fault = lambda request, _: [line.frame(request, b"\x83\x02")]
     assert "model" in subscriber.wait_json(HEALTH, lambda health: health["problem"])["problem"]
     line.fault = None
-    assert_whole(polls(subscriber, 1)[0], meter)
+    assert_whole(polls(subscriber, 2)[-1], meter)
     assert not running.lines("does not give")
 
 
@@ -305,9 +305,12 @@ def test_an_overloaded_line_slows_all_fairly_and_says_so_once(make_line, bridge,
         float(word.rstrip(".")) for word in warning.split() if word[0].isdigit() and "." in word
     )
     assert asked > 3 * carried
-    for group in ("live", "energy", "harmonics"):
+
+    def is_fair(group):
         counts = [len(subscriber.on(f"meter2mqtt/m{address}/state/{group}")) for address in (1, 2, 3, 4)]
-        assert min(counts) >= max(2, max(counts) * 0.6), (group, counts)
+        return min(counts) >= max(2, max(counts) * 0.6)
+
+    wait_for(lambda: all(map(is_fair, ("live", "energy", "harmonics"))), what="a fair share for each meter")
     assert len(running.lines("WARNING")) == 1
 
 

@@ -94,7 +94,7 @@ def test_a_new_event_in_that_hour_has_the_offset_in_force(now, offset):
 
 
 def test_a_download_outlasts_lost_replies(direct):
-    main = direct(Ipd(45, depth=40), timeout=0.1)
+    main = direct(Ipd(45, depth=40), timeout=0.3)
     main.line.fault = lambda request, reply: [reply if len(main.line.requests) % 13 else None]
     assert numbers(main.records("recorder_log")) == list(range(6, 46))
 

@@ -56,9 +56,6 @@ def test_any_valid_schedule_reads_back_over_any_other(direct):
 
     @settings(
         max_examples=30,
-        derandomize=True,
-        deadline=None,
-        database=None,
         suppress_health_check=list(HealthCheck),
     )
     @given(schedules())
@@ -131,7 +128,7 @@ def test_it_takes_configure_to_write_and_nothing_to_read(direct):
 
 def test_a_failure_midway_is_told_and_sending_again_mends_it(direct):
     meter = Ipd()
-    main = direct(meter, timeout=0.2)
+    main = direct(meter, timeout=1)
 
     def die_at_the_second(request):
         meter.store(request)

@@ -90,7 +90,7 @@ os.fsync = fsync
     assert len(running.lines("Cannot save")) == 1
 
     full.unlink()
-    shutil.rmtree(state_file.parent)  # and someone clears up too well
+    state_file.parent.rename(tmp_path / "gone")  # and someone clears up too well
     assert running.stop() == 0
     assert json.loads(state_file.read_text())["meters"]["main"]["counters"][KEY][:2] == [0, 12000.06]
 
