@@ -15,7 +15,8 @@ from bridge.cli.choosing import chosen_meter
 from bridge.cli.logs import start_logging
 from bridge.links.opening import LinkDown
 from bridge.polling.driver import NoReply
-from bridge.polling.meter import Meter, no_answer
+from bridge.polling.meter import Meter
+from bridge.polling.silence import no_answer
 from bridge.polling.timetable import BASIS, INFO, keys_of
 from bridge.settings import MeterSettings, Settings, load_settings
 from devices.profile import Value, spelled
@@ -94,7 +95,8 @@ async def _read_meter(meter: Meter) -> dict[str, Value]:
     values = await meter.readings.fetch(*keys_of(profile, (BASIS,)))
     values |= await meter.readings.fetch(*keys_of(profile, tuple(groups)))
     keys = (key for group in groups for key in profile.groups[group])
-    return {key: values.get(key) for key in keys if key not in meter.driver.unproven}
+    unproven = meter.unproven
+    return {key: values.get(key) for key in keys if key not in unproven}
 
 
 def _table(meter: Meter, values: Mapping[str, Value]) -> Table:

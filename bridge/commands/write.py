@@ -13,7 +13,8 @@ from bridge.commands.relocation import Relocation
 from bridge.commands.results import CommandError, Outcome
 from bridge.links.opening import LinkDown
 from bridge.polling.driver import CannotWrite, NoReply, Refused
-from bridge.polling.meter import Meter, no_answer
+from bridge.polling.meter import Meter
+from bridge.polling.silence import no_answer
 from devices.profile import Field, Value, spelled
 from devices.wire_types import Form
 

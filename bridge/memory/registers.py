@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 from bridge.commands.results import Code
 from bridge.links.opening import LinkDown
 from bridge.polling.driver import CannotWrite, NoReply, Refused
-from bridge.polling.meter import Meter, no_answer
+from bridge.polling.meter import Meter
+from bridge.polling.silence import no_answer
 from devices.memory import LogChanged
 
 if TYPE_CHECKING:

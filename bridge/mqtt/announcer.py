@@ -117,11 +117,12 @@ class Announcer:
     def _device(self, meter: str) -> discovery.Device:
         publisher, earlier = self._publishers[meter], self._ledger[meter]["entities"]
         settings, driver = publisher.meter.settings, publisher.meter.driver
+        unproven = publisher.meter.unproven
         # An optional key that an earlier run found keeps its entity until the meter refuses it.
         fields = [
             field
             for field in publisher.fields()
-            if field.key not in driver.unproven or (field.key in earlier and field.key not in driver.refused)
+            if field.key not in unproven or (field.key in earlier and field.key not in driver.refused)
         ]
         about = driver.profile.manufacturer, driver.profile.model
         return discovery.Device(

@@ -11,6 +11,7 @@ from bridge.polling.meter import Meter
 from bridge.polling.observer import Observer
 from bridge.polling.readings import State
 from devices.profile import Field, Value
+from devices.vocabulary import COUNTING
 from discovery.topics import Topics
 
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
@@ -128,8 +129,11 @@ class Publisher(Observer):
         }
 
     def _info(self) -> Iterator[str]:
-        profile, unproven = self.meter.driver.profile, self.meter.driver.unproven
+        profile, unproven = self.meter.driver.profile, self.meter.unproven
         keys = {field.key: _describe(field) for field in self.fields() if field.key not in unproven}
+        for key, description in keys.items():
+            if profile.fields[key].meaning.nature in COUNTING:
+                description["coding"] = self.meter.readings.guard.coding(key)
         yield to_json(
             {
                 "profile": profile.name,

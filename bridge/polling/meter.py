@@ -17,6 +17,7 @@ from bridge.polling.driver import Driver, NoReply, Source
 from bridge.polling.observer import Observer
 from bridge.polling.priority import Claim
 from bridge.polling.readings import Readings, Steps
+from bridge.polling.silence import no_answer
 from bridge.polling.timetable import BASIS, INFO, Timetable, intervals_of, keys_of
 from bridge.settings import MeterSettings
 from devices.profile import Value, spelled
@@ -284,12 +285,3 @@ class Meter:
             for group in job.groups:
                 self.timetable.put_back(group, not_before)
         self._jobs.clear()
-
-
-def no_answer(settings: MeterSettings, driver: Driver, silence: NoReply) -> str:
-    contact, instead = driver.contact, f" ({silence})" if str(silence) else ""
-    return (
-        f"No answer from {contact} on {settings.port}{instead}. Check the wiring (on RS-485, A and B "
-        "may be swapped), the meter's power and address, and its baud rate and parity: "
-        f"{contact.line} is expected. {driver.profile.no_answer_hint}"
-    ).strip()

@@ -31,7 +31,7 @@ class Watch(Observer):
 
     def fields(self) -> list[Field]:
         """Those that are read and published, group by group."""
-        profile, unproven = self.meter.driver.profile, self.meter.driver.unproven
+        profile, unproven = self.meter.driver.profile, self.meter.unproven
         groups = (*self.meter.settings.intervals, "info")
         keys = (key for group in groups for key in profile.groups.get(group, ()))
         return [profile.fields[key] for key in keys if key not in unproven]

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from bridge import __version__
+from tests.support.line import FakeMeter
 from tests.support.process import cli
 
 
@@ -48,3 +49,10 @@ def test_set_says_once_why_nothing_was_sent(tmp_path, key, value, error):
 def test_models_says_what_a_time_takes():
     values = {item["key"]: item["values"] for item in json.loads(cli("models", "ipd3100c", "--json").stdout)}
     assert values["tou_switch_time"] == "never, or an ISO 8601 time in the years 2000 to 2037"
+
+
+@pytest.mark.parametrize(("given", "other"), [("socket", "modbus-tcp"), ("modbus-tcp", "socket")])
+def test_the_other_kind_of_gateway_is_suggested(given, other, make_line):
+    meter = make_line(FakeMeter("saci_tcidl3"), kind=given).settings(address=9, timeout=0.1)
+    done = cli("read", env={f"METER2MQTT_METERS__MAIN__{name.upper()}": it for name, it in meter.items()})
+    assert done.returncode == 1 and f"write {other}:// instead" in done.stderr

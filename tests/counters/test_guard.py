@@ -3,7 +3,9 @@
 import pytest
 
 from bridge.clocks import Instant
+from bridge.counters.coding import coding_of
 from bridge.counters.guard import Guard
+from devices.catalogue import find_profile
 
 NOW = Instant(0, 1_798_200_000)
 EARLIER = NOW.wall - 600
@@ -36,3 +38,15 @@ def test_a_reading_from_the_disk_is_not_taken_to_be_under_the_brokers_scaling():
     guard = Guard({"serial": None, "counters": {"unpolled": (50, 0, EARLIER)}, "facts": {}}, 120, NOW)
     guard.recover({"key": (200, -100, NOW.wall)}, [], None, NOW, "x2")
     assert guard.snapshot() == {"unpolled": (None, 50, EARLIER), "key": (200, -100, NOW.wall)}
+
+
+def test_the_stored_marks_of_how_counters_are_read_stay_the_same():
+    """If one changed, its users would lose the energy counted while they upgrade."""
+    stored = {
+        "saci_tcidl3": "4e831b1a",
+        "socomec_countis_e45": "e4ce58af",
+        "mbus_generic": "9bfbaa7b",
+        "chint_dtsu666": "869b3036",
+        "carlo_gavazzi_em24": "139801b8",
+    }
+    assert {model: coding_of(find_profile(model), "active_energy_import") for model in stored} == stored

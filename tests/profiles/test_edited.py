@@ -1,5 +1,7 @@
 """A user changes a profile or a model between two runs."""
 
+import pytest
+
 from tests.profiles.examples import TUTORIAL, AcmeMeter
 from tests.profiles.table_meter import TableMeter
 from tests.reliability.site import KEY, wait_reading
@@ -10,7 +12,10 @@ ROW = "active_energy_{import,export}: {at: 100, type: u32, scale: 0.001}"
 WIDE = {"groups": "energy:0.1", "max_power": 1e10}
 
 
-def test_an_edited_counter_books_nothing_and_the_others_lose_nothing(folder, make_line, bridge, subscriber):
+@pytest.mark.parametrize("keeps_data_dir", [True, False])
+def test_an_edited_counter_books_nothing_and_the_others_lose_nothing(
+    keeps_data_dir, folder, make_line, bridge, subscriber
+):
     meter = AcmeMeter()
     meter.put(4, 100, bytes.fromhex("04D2 0000 0000 0000 02BC"))
     running = bridge({"profiles_dir": folder, "meters": {"m": make_line(meter).settings(**WIDE)}})
@@ -22,6 +27,8 @@ def test_an_edited_counter_books_nothing_and_the_others_lose_nothing(folder, mak
     ]
     for exported, (row, reading) in enumerate(edits, 1):
         assert running.stop() == 0
+        if not keeps_data_dir:
+            (running.data_dir / "state.json").unlink()
         rows = f"{KEY}: {{{row}}}\n      {EXPORT}: {{at: 102, type: u32, scale: 0.001, name: Sold}}"
         (folder / "acme_em1.yaml").write_text(TUTORIAL.replace(ROW, rows), "utf-8")
         meter.put(4, 102, (1000 * exported).to_bytes(2))

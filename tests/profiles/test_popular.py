@@ -221,8 +221,11 @@ def test_zeros_do_not_settle_the_dtsus_map(counts_at, make_line, bridge, subscri
     assert wait_reading(subscriber, "m", 500) == 0
 
 
-def test_reversed_shows_what_a_meter_with_no_export_counts(make_line, bridge, subscriber):
+def test_reversed_shows_what_a_meter_with_no_export_counts(read, make_line, bridge, subscriber):
     meter = TableMeter("schneider_iem3000", without="not iEM3x50")
     bridge({"meters": {"m": make_line(meter).settings(reversed=True)}})
     state = subscriber.wait_json("meter2mqtt/m/state/energy")
-    assert [state[key] for key in ENERGIES] == [None, meter.expected[ENERGIES[0]]]
+    (values,), *_ = read(meter, reversed=True)
+    for shown in (state, values):
+        assert [shown[key] for key in ENERGIES] == [None, meter.expected[ENERGIES[0]]]
+    subscriber.wait_json("homeassistant/device/meter2mqtt_m/config", lambda it: ENERGIES[1] in str(it))
