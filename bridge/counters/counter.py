@@ -152,6 +152,8 @@ class Counter:
                 self.rebase(reading, now)
                 return Verdict.BELIEVED
             self._first = reading, now.monotonic
+            if first is None:  # nothing speaks against it yet, and a large site's doubts would cost megabytes
+                return Verdict.AGAIN
             verdict = self._weigh(reading, now, bound, confirm)
             return Verdict.AGAIN if verdict is Verdict.DOUBTED else verdict
         saved_up = min(max(good.at.monotonic - self._changed_at, 0), bound.lag)
