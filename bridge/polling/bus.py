@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from bridge.links.link import Link
 from bridge.links.opening import LinkDown
-from bridge.polling.meter import Meter
+from bridge.polling.meter import Meter, Poll
 from bridge.polling.priority import choose
 from bridge.polling.turns import Turn
 from bridge.retrying import keep_trying
@@ -124,25 +124,23 @@ class Bus:
         just_ended = math.inf
         while True:
             await self.run_errands()
-            now, due = time.monotonic(), min(map(_next_due, self.meters))
-            if now - self._window_start > _LOAD_WINDOW:
-                self._review_load(now)
-            if due > now and not self._turns:
-                await self._wakeup.wait(due)
-                self._idle += time.monotonic() - now
-                continue
             # Choose only once a request could go out, so that a command that comes meanwhile is still first.
             await self.link.until_quiet()
-            if not self._errands:
-                just_ended = await self._serve_best_claim(just_ended)
+            if self._errands:
+                continue
+            now = time.monotonic()
+            if now - self._window_start > _LOAD_WINDOW:
+                self._review_load(now)
+            polls = [claim for meter in self.meters for claim in meter.claims(now)]
+            if polls or self._turns:
+                just_ended = await self._serve_best_claim(polls, now, just_ended)
+            else:
+                await self._wakeup.wait(min(map(_next_due, self.meters)))
+                self._idle += time.monotonic() - now
 
-    async def _serve_best_claim(self, just_ended: float) -> float:
+    async def _serve_best_claim(self, polls: list[Poll], now: float, just_ended: float) -> float:
         """Returns the rank of the poll that this ended, or infinity."""
-        now = time.monotonic()
-        polls = [claim for meter in self.meters for claim in meter.claims(now)]
         claims = [claim for claim, _, _ in polls] + [turn.claim for turn in self._turns]
-        if not claims:
-            return just_ended
         best = choose(claims, now, just_ended)
         if best < len(polls):
             claim, job, meter = polls[best]

@@ -39,6 +39,9 @@ class Job:
     waiting_since: float
 
 
+Poll = tuple[Claim, Job | None, "Meter"]  # with no job, it has not begun
+
+
 class Meter:
     def __init__(self, settings: MeterSettings, driver: Driver, zone: tzinfo, guard: Guard) -> None:
         self.id, self.settings, self.driver, self.zone = settings.id, settings, driver, zone
@@ -52,7 +55,7 @@ class Meter:
         self.online: bool | None = None  # None until the first verdict
         self.problem: str | None = None
         self._jobs: list[Job] = []
-        self._claims: list[tuple[Claim, Job | None, Meter]] = []
+        self._claims: list[Poll] = []
         self._claims_until = 0.0
         self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
         self._silences = 0
@@ -78,8 +81,8 @@ class Meter:
     def next_due(self) -> float:
         return 0 if self._jobs else min(self._contact_at, self.timetable.next_due)
 
-    def claims(self, now: float) -> list[tuple[Claim, Job | None, "Meter"]]:
-        """What wants the line now. None stands for a poll that has not begun.
+    def claims(self, now: float) -> list[Poll]:
+        """What wants the line now.
 
         A full line asks every meter before every request, so the answer is kept while it holds.
         """
