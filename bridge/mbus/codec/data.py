@@ -2,6 +2,7 @@
 
 import math
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum, IntEnum, auto
@@ -141,9 +142,9 @@ def _real(data: bytes, _: Coding) -> Decimal | Invalid:
         return Invalid("not_a_number")
     for digits in range(1, 9):
         text = f"{number:.{digits}g}"
-        # Unlike "<f", the native format rounds to infinity rather than raising.
-        if struct.unpack("f", struct.pack("f", float(text))) == (number,):
-            return Decimal(text)
+        with suppress(OverflowError):  # rounded up, the largest are no float32
+            if struct.unpack("<f", struct.pack("<f", float(text))) == (number,):
+                return Decimal(text)
     return Decimal(f"{number:.9g}")
 
 
