@@ -6,13 +6,13 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+from devices.floats import shortest_float32
 from devices.profile import Field, Value
 from devices.vocabulary import Nature
 from devices.wire_types import Form, WireType
 
 Decoder = Callable[[Any], Value]
 
-_FLOAT32 = struct.Struct(">f")
 # Meters mark "no value" with the largest float. Nothing that they measure comes near.
 _FLOAT_MARKER = 1e30
 
@@ -88,15 +88,6 @@ def decimals(scale: Fraction) -> int:
     """The places that show one step of `scale`: exactly if it is decimal, else enough to tell steps apart."""
     exact = (places for places in range(13) if (scale * 10**places).denominator == 1)
     return next(exact, len(str(scale.denominator)))
-
-
-def shortest_float32(raw: float) -> float:
-    """The shortest decimal that is the same float32: 230.1, not 230.10000610351562."""
-    for pattern in ("%.6g", "%.7g", "%.8g"):
-        short = float(pattern % raw)
-        if _FLOAT32.unpack(_FLOAT32.pack(short))[0] == raw:
-            return short + 0.0  # -0.0 becomes 0.0
-    return float(f"{raw:.9g}")
 
 
 def _raw_number(field: Field, wire: WireType, value: Value) -> float:

@@ -2,7 +2,6 @@
 
 import math
 import struct
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum, IntEnum, auto
@@ -10,6 +9,7 @@ from enum import Enum, IntEnum, auto
 from bridge.mbus.codec.cursor import Cursor
 from bridge.mbus.codec.dates import Moment, decode_moment
 from bridge.mbus.codec.errors import Cause, MBusError
+from devices.floats import shortest_float32
 
 
 class DataType(IntEnum):
@@ -136,16 +136,10 @@ def _negative_bcd(data: bytes, _: Coding) -> int | Invalid:
 
 
 def _real(data: bytes, _: Coding) -> Decimal | Invalid:
-    """The shortest decimal that gives the same float32: 230.1, not 230.10000610351562."""
     (number,) = struct.unpack("<f", data)
     if not math.isfinite(number):
         return Invalid("not_a_number")
-    for digits in range(1, 9):
-        text = f"{number:.{digits}g}"
-        with suppress(OverflowError):  # rounded up, the largest are no float32
-            if struct.unpack("<f", struct.pack("<f", float(text))) == (number,):
-                return Decimal(text)
-    return Decimal(f"{number:.9g}")
+    return Decimal(repr(shortest_float32(number))).normalize()
 
 
 def _text(data: bytes, _: Coding) -> str:
