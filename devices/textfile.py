@@ -220,6 +220,8 @@ class _Builder:
     def _scalar(self, event: yaml.ScalarEvent) -> str | None:
         if event.anchor and not event.style and not event.value:
             raise self._error(event, "a value starts with &. Put it in quotes")
+        if not event.value.isascii() and re.search("[\ud800-\udfff]", event.value):  # only without libyaml
+            raise self._error(event, "an escape gives half a character. Type the character itself")
         is_null = not event.style and not event.tag and event.value in ("", "~", "null", "Null", "NULL")
         return None if is_null else event.value
 

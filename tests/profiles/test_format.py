@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import yaml
 from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
@@ -182,3 +183,10 @@ def test_the_json_schema_takes_every_profile(text):
 )
 def test_the_json_schema_finds_mistakes(old, new):
     assert schema_errors(TUTORIAL.replace(old, new))
+
+
+@pytest.mark.parametrize("loader", [yaml.CSafeLoader, yaml.SafeLoader])
+def test_half_a_surrogate_pair_is_refused_with_or_without_libyaml(tmp_path, monkeypatch, loader):
+    monkeypatch.setattr("devices.textfile._Loader", loader)
+    with pytest.raises(FileError, match=r"line 1: .*escape"):
+        load(tmp_path, 'model: "EM\\ud800"\n')
