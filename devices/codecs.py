@@ -84,6 +84,7 @@ def number_as_text(field: Field, raw: int) -> str:
     return ".".join([digits, *parts])
 
 
+@cache
 def decimals(scale: Fraction) -> int:
     """The places that show one step of `scale`: exactly if it is decimal, else enough to tell steps apart."""
     exact = (places for places in range(13) if (scale * 10**places).denominator == 1)

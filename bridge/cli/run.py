@@ -5,6 +5,7 @@ import asyncio
 import gc
 import logging
 import signal
+import sys
 from collections.abc import Callable
 from functools import partial
 
@@ -50,6 +51,8 @@ def _exit_at_once(*_: object) -> None:
 
 
 async def _until_signal(settings: Settings) -> None:
+    # Each poll makes several generators. None has anything to close, so the loop need not list them.
+    sys.set_asyncgen_hooks(firstiter=None)
     with stop_on_signals() as stop, Heartbeat(settings.data_dir, log.warning) as heartbeat:
         _every(_BEAT_SECONDS, heartbeat.beat)
         # A small site would take many minutes to reach the threshold, with megabytes of garbage.

@@ -51,7 +51,7 @@ class Link:
 
     async def open(self, line: Line) -> None:
         """Raises LinkDown. A path is resolved anew each time, so a replugged adapter is found."""
-        if self.is_open and (line == self._line or not self.is_local):
+        if self.is_open and (not self.is_local or line == self._line):
             return
         await self.close()
         self._transport, self._line = await open_transport(self.port, line, _Receiver(self)), line
@@ -63,11 +63,10 @@ class Link:
         self._transport = None
         await asyncio.sleep(0)  # and lets go of the port on the next
 
-    async def until_quiet(self) -> None:
-        """Wait out the silence that every frame on this bus needs before it."""
-        await self._until_quiet_for(self._least_silence or 0)
-
-    async def _until_quiet_for(self, silence: float) -> None:
+    async def until_quiet(self, silence: float | None = None) -> None:
+        """Wait out this silence, or else the one that every frame on this bus needs before it."""
+        if silence is None:
+            silence = self._least_silence or 0
         give_up = time.monotonic() + silence + _LONGEST_WAIT_FOR_SILENCE
         while (wait := min(max(self.heard_at, self._sent_until) + silence, give_up) - time.monotonic()) > 0:
             await asyncio.sleep(wait)
@@ -78,7 +77,7 @@ class Link:
             await self.close()
         await self.open(line)
         self._least_silence = min(silence, math.inf if self._least_silence is None else self._least_silence)
-        await self._until_quiet_for(silence)
+        await self.until_quiet(silence)
         await self.open(line)
         assert self._transport
         earlier, self.buffer, self.pieces = self.buffer, b"", 0

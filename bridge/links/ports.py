@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from urllib.parse import urlsplit
 
 _FORMS = "a device such as /dev/ttyUSB0 or COM3, socket://host:port, or modbus-tcp://host"
@@ -31,7 +32,7 @@ class Port:
         return f"{self.kind.value}://{host}:{self.number}"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Line:
     """A serial line's settings. Behind a gateway they serve only to estimate times."""
 
@@ -41,7 +42,7 @@ class Line:
     def __str__(self) -> str:
         return f"{self.baud} baud {self.format}"
 
-    @property
+    @cached_property
     def character(self) -> float:
         """Seconds for one byte, with its start, parity and stop bits."""
         return (1 + int(self.format[0]) + (self.format[1] != "N") + int(self.format[2])) / self.baud

@@ -1,13 +1,14 @@
 """Requests and frames as bytes. The only module that uses pymodbus."""
 
 import struct
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
 _RTU = FramerRTU(DecodePDU(is_server=False))
 _TCP = FramerSocket(DecodePDU(is_server=False))
+_TCP_HEAD = struct.Struct(">HHHB")
 _READS: dict[int, type[ModbusPDU]] = {
     1: bit_message.ReadCoilsRequest,
     2: bit_message.ReadDiscreteInputsRequest,
@@ -16,8 +17,7 @@ _READS: dict[int, type[ModbusPDU]] = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
+class Request(NamedTuple):
     pdu: bytes
     reply_head: bytes  # how the reply's PDU starts: all that tells it from the replies to other requests
     reply_size: int  # of that PDU
@@ -53,6 +53,11 @@ def rtu_frame(unit: int, pdu: bytes) -> bytes:
 
 def tcp_frame(transaction: int, unit: int, pdu: bytes) -> bytes:
     return _TCP.encode(pdu, unit, transaction)
+
+
+def tcp_head(transaction: int, unit: int, pdu_size: int) -> bytes:
+    """What comes before a PDU of this size."""
+    return _TCP_HEAD.pack(transaction, 0, pdu_size + 1, unit)
 
 
 def _pdu(message: ModbusPDU) -> bytes:

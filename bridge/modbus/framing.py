@@ -6,12 +6,12 @@ its expected start, length and checksum, so noise, echoes and other meters' fram
 
 from dataclasses import dataclass
 
-from bridge.modbus.codec import Request, crc, rtu_frame, tcp_frame
+from bridge.modbus.codec import Request, crc, rtu_frame, tcp_frame, tcp_head
 
 _SHORTEST_RTU_FRAME = 5
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Search:
     pdu: bytes | None  # the reply, or an exception
     missing: int = 0  # without one: at least this many bytes must still come
@@ -64,10 +64,10 @@ class RtuExchange:
 class TcpExchange:
     def __init__(self, unit: int, request: Request, transaction: int) -> None:
         self.frame = tcp_frame(transaction, unit, request.pdu)
-        self._shapes = [
-            (tcp_frame(transaction, unit, head.ljust(size))[: 7 + len(head)], 7 + size)
-            for head, size in ((request.reply_head, request.reply_size), (bytes((request.pdu[0] | 0x80,)), 2))
-        ]
+        self._shapes = (
+            (tcp_head(transaction, unit, request.reply_size) + request.reply_head, 7 + request.reply_size),
+            (tcp_head(transaction, unit, 2) + bytes((request.pdu[0] | 0x80,)), 7 + 2),
+        )
 
     def search(self, data: bytes) -> Search:
         for head, size in self._shapes:

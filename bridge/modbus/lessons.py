@@ -4,7 +4,6 @@ It is forgotten from time to time, since a meter can be updated, refitted, or me
 """
 
 import math
-from dataclasses import replace
 from functools import cache
 
 from bridge.modbus.planner import Block, Limits
@@ -38,31 +37,31 @@ class Lessons:
             self._memory = _LATER_MEMORY
 
     def forget(self) -> None:
-        self.limits = replace(self._fresh, unproven=self.limits.unproven)
+        self.limits = self._fresh._replace(unproven=self.limits.unproven)
         self.knows_map = False
         self._forget_at = math.inf
 
     def answered(self, block: Block) -> None:
         self._longest_answered = max(self._longest_answered, block.count)
         if block.keys[0] in self.limits.unproven:
-            self.limits = replace(self.limits, unproven=self.limits.unproven.difference(block.keys))
+            self.limits = self.limits._replace(unproven=self.limits.unproven.difference(block.keys))
 
     def refuses(self, block: Block, now: float) -> None:
-        self._learn(replace(self.limits, refused=self.limits.refused.union(block.keys)), now)
+        self._learn(self.limits._replace(refused=self.limits.refused.union(block.keys)), now)
 
     def moves(self, keys: tuple[str, ...], now: float) -> None:
-        self._learn(replace(self.limits, moved=self.limits.moved.union(keys)), now)
+        self._learn(self.limits._replace(moved=self.limits.moved.union(keys)), now)
 
     def moves_back(self, keys: tuple[str, ...]) -> None:
-        self.limits = replace(self.limits, moved=self.limits.moved.difference(keys))
+        self.limits = self.limits._replace(moved=self.limits.moved.difference(keys))
 
     def only_apart(self, first: Block, second: Block, now: float) -> bool:
         """Two halves answer, but not as one. True if that is for their length, not for what lies between."""
         end, start = first.cells[-1].register.end, second.cells[0].register.address
         if end == start and first.count + second.count > self._longest_answered:
-            self._learn(replace(self.limits, max_read=self._longest_answered), now)
+            self._learn(self.limits._replace(max_read=self._longest_answered), now)
             return True
-        self._learn(replace(self.limits, cuts=self.limits.cuts | {(first.function, end)}), now)
+        self._learn(self.limits._replace(cuts=self.limits.cuts | {(first.function, end)}), now)
         return False
 
     def _learn(self, limits: Limits, now: float) -> None:

@@ -3,7 +3,6 @@
 import itertools
 import struct
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -25,8 +24,7 @@ class Cell(NamedTuple):
     fields: tuple[Field, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class Limits:
+class Limits(NamedTuple):
     """What a plan must respect: the model's rules, and what this meter has shown of its own."""
 
     max_read: int

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import AsyncGenerator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from bridge.modbus.backlog import Backlog, Copies
 from bridge.modbus.codec import Request
@@ -132,7 +132,7 @@ class Reader:
         """Zeros may be those of the map that is not in use. While they may, the keys are given as lost."""
         first, second = _Survey(), _Survey()
         for survey, moved in ((first, frozenset[str]()), (second, frozenset(twofold))):
-            limits = replace(self.lessons.limits, moved=moved, refused=frozenset())
+            limits = self.lessons.limits._replace(moved=moved, refused=frozenset())
             for block in () if first.counts else plan(self._profile, twofold, limits).blocks:
                 attempt = _Attempt()
                 async for batch in self._try(block.request, attempt):

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import pydantic_core
+
 from bridge import clocks
 from bridge.mqtt.outbox import Outbox, Payload
 from bridge.polling.meter import Meter
@@ -53,7 +55,7 @@ class Publisher(Observer):
         document: dict[str, Any] = {"time": clocks.iso(state.time, self.meter.zone), **state.values}
         if state.continued:
             document["continued"] = state.continued
-        self._keep(f"state/{state.group}", to_json(document), qos=0)
+        self._keep(f"state/{state.group}", _state_json(document), qos=0)
         if self._plain_topics:
             self._keep_plain("value", state.values)
             self._keep_plain("continued", state.continued)
@@ -158,6 +160,11 @@ class Publisher(Observer):
         if topic not in self.kept:
             self.kept.add(topic)
             self._save_soon()
+
+
+def _state_json(document: Mapping[str, Any]) -> str:
+    """Five times as fast as `to_json` with floats. That one also takes half a surrogate pair from a user."""
+    return pydantic_core.to_json(document, ensure_ascii=True, inf_nan_mode="null").decode()
 
 
 def _describe(field: Field) -> dict[str, Any]:

@@ -6,13 +6,13 @@ import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import TypeVar
 
 from bridge.links.link import Link
 from bridge.links.opening import LinkDown
 from bridge.polling.meter import Meter, Poll
-from bridge.polling.priority import choose
+from bridge.polling.priority import Claim, choose
 from bridge.polling.turns import Turn
 from bridge.retrying import keep_trying
 from bridge.wakeup import Wakeup
@@ -24,7 +24,7 @@ _WINDOWS_TO_OVERLOAD = 2
 _PAUSE_AFTER_BUG = 5
 _AFTER_ALL_GROUPS = 1e9
 
-_next_due = attrgetter("next_due")
+_claims_until, _claim_of = attrgetter("claims_until"), itemgetter(0)
 
 T = TypeVar("T")
 Errand = Callable[[], Awaitable[None]]
@@ -123,24 +123,35 @@ class Bus:
     async def _serve(self) -> None:
         just_ended = math.inf
         while True:
-            await self.run_errands()
             # Choose only once a request could go out, so that a command that comes meanwhile is still first.
-            await self.link.until_quiet()
+            if not self._errands:
+                await self.link.until_quiet()
             if self._errands:
+                await self.run_errands()
                 continue
             now = time.monotonic()
             if now - self._window_start > _LOAD_WINDOW:
                 self._review_load(now)
-            polls = [claim for meter in self.meters for claim in meter.claims(now)]
+            polls = self._polls(now)
             if polls or self._turns:
                 just_ended = await self._serve_best_claim(polls, now, just_ended)
             else:
-                await self._wakeup.wait(min(map(_next_due, self.meters)))
+                await self._wakeup.wait(min(map(_claims_until, self.meters)))
                 self._idle += time.monotonic() - now
+
+    def _polls(self, now: float) -> list[Poll]:
+        polls: list[Poll] = []
+        for meter in self.meters:
+            if now >= meter.claims_until:
+                meter.renew_claims(now)
+            polls += meter.claims
+        return polls
 
     async def _serve_best_claim(self, polls: list[Poll], now: float, just_ended: float) -> float:
         """Returns the rank of the poll that this ended, or infinity."""
-        claims = [claim for claim, _, _ in polls] + [turn.claim for turn in self._turns]
+        claims: list[Claim] = list(map(_claim_of, polls))
+        for turn in self._turns:
+            claims.append(turn.claim)
         best = choose(claims, now, just_ended)
         if best < len(polls):
             claim, job, meter = polls[best]

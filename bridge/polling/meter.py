@@ -54,9 +54,10 @@ class Meter:
         self.timetable = Timetable()
         self.online: bool | None = None  # None until the first verdict
         self.problem: str | None = None
+        # The bus looks at every meter before every request, so these are kept while they hold.
+        self.claims: list[Poll] = []
+        self.claims_until = 0.0
         self._jobs: list[Job] = []
-        self._claims: list[Poll] = []
-        self._claims_until = 0.0
         self._contact_at = time.monotonic()  # inf while there is contact, or it is being made
         self._silences = 0
         self._told_of_silence = False
@@ -77,37 +78,23 @@ class Meter:
         """The published keys whose optional rows have not answered yet."""
         return self._source.unproven
 
-    @property
-    def next_due(self) -> float:
-        return 0 if self._jobs else min(self._contact_at, self.timetable.next_due)
-
-    def claims(self, now: float) -> list[Poll]:
-        """What wants the line now.
-
-        A full line asks every meter before every request, so the answer is kept while it holds.
-        """
-        if now >= self._claims_until:
-            timetable = self.timetable
-            self._claims = [
-                (
-                    Claim(timetable.rank(job.groups[0]) if job.groups else 0, job.due, job.waiting_since),
-                    job,
-                    self,
-                )
-                for job in self._jobs
-            ]
-            self._claims_until = min(self._contact_at, timetable.next_due)
-            if self._claims_until <= now:
-                due = self._claims_until
-                claim = Claim(0, due, due) if self._contact_at <= now else Claim(*timetable.waiting(now))
-                self._claims.append((claim, None, self))
-                if claim.rank <= next(iter(timetable.intervals.values()), 0):
-                    self._claims_until = math.inf  # nothing more urgent can fall due
-        return self._claims
+    def renew_claims(self, now: float) -> None:
+        """Work out what wants the line now, and how long that holds."""
+        timetable = self.timetable
+        self.claims = [
+            (Claim(timetable.rank(job.groups[0]) if job.groups else 0, job.due, job.waiting_since), job, self)
+            for job in self._jobs
+        ]
+        due = self.claims_until = min(self._contact_at, timetable.next_due)
+        if due <= now:
+            claim = Claim(0, due, due) if self._contact_at <= now else Claim(*timetable.waiting(now))
+            self.claims.append((claim, None, self))
+            if claim.rank <= next(iter(timetable.intervals.values()), 0):
+                self.claims_until = math.inf  # nothing more urgent can fall due
 
     async def step(self, claim: Claim, job: Job | None) -> bool:
         """Make one transaction. True if that ended a poll, or its most urgent part. Raises LinkDown."""
-        self._claims_until = 0
+        self.claims_until = 0
         job = job or self._begin(claim.due)
         waiting, last_ok = len(job.groups), self.readings.last_ok
         try:
@@ -124,7 +111,7 @@ class Meter:
 
     def refresh(self, groups: Iterable[str]) -> None:
         """Read these groups anew. Polls under way start over, so that nothing older is published after."""
-        self._claims_until = 0
+        self.claims_until = 0
         if self.timetable.is_running:
             self._abandon_polls()
         for group in groups:
@@ -132,7 +119,7 @@ class Meter:
 
     def request(self, group: str) -> Waiter:
         """The group's state, from a read that starts after now. None if the meter goes offline first."""
-        self._claims_until = 0
+        self.claims_until = 0
         self.timetable.hurry(group, time.monotonic())
         return self._awaited.add(group)
 
@@ -140,7 +127,7 @@ class Meter:
         """Identify the meter and read everything again."""
         self._jobs.clear()
         self.timetable.stop()
-        self._contact_at, self._claims_until = time.monotonic(), 0
+        self._contact_at, self.claims_until = time.monotonic(), 0
 
     def go_offline(self, problem: str) -> None:
         self.start_over()
@@ -215,8 +202,11 @@ class Meter:
                 if all(map(values.__contains__, keys[group])) or (
                     not batch and (group in times or not silence)
                 ):
-                    async for _ in self._finish(group, times.get(group, time.time()), values, awaited[group]):
-                        yield
+                    taken_at = times.get(group) or time.time()
+                    if group == INFO or self.readings.has_counters(group):
+                        async for _ in self._verify(group, values):
+                            yield
+                    self._finish(group, taken_at, values, awaited[group])
                     groups.remove(group)
             if silence:
                 raise silence
@@ -225,16 +215,13 @@ class Meter:
         async for _ in batches:
             pass  # it has nothing more, and a generator that is left unfinished costs the loop a task
 
-    async def _finish(
-        self, group: str, at: float, values: dict[str, Value], awaited: Iterable[Waiter]
-    ) -> Steps:
+    def _verify(self, group: str, values: dict[str, Value]) -> Steps:
         if group == INFO:
-            async for _ in self.readings.check_serial():
-                yield
-        elif self.readings.has_counters(group):
-            self._note_scaling()
-            async for _ in self.readings.screen(group, values):
-                yield
+            return self.readings.check_serial()
+        self._note_scaling()
+        return self.readings.screen(group, values)
+
+    def _finish(self, group: str, at: float, values: dict[str, Value], awaited: Iterable[Waiter]) -> None:
         self.timetable.finish(group, time.monotonic())
         known_keys = self.driver.unproven, self.driver.refused
         if group in (INFO, BASIS, "settings") or known_keys != self._known_keys:

@@ -1,9 +1,11 @@
 """Which of the waiting polls gets the line's next request. Pure."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 _LONGEST_PATIENCE = 0.5
+_waiting_since = attrgetter("waiting_since")
 
 
 class Claim(NamedTuple):
@@ -18,14 +20,10 @@ def choose(claims: Sequence[Claim], now: float, just_ended: float) -> int:
     So slow groups go a request at a time between live polls, and a full line slows all and starves none.
     `just_ended` is the rank of the poll that the last request completed, or infinity.
     """
-    places = range(len(claims))
-    first = min(places, key=claims.__getitem__)
-    if just_ended <= claims[first].rank:
-        longest = min(places, key=lambda place: claims[place].waiting_since)
-        patience = min(claims[first].rank / 5, _LONGEST_PATIENCE)
-        if (
-            now - claims[longest].waiting_since >= patience
-            and claims[first].due > claims[longest].waiting_since
-        ):
-            return longest
-    return first
+    first = min(claims)
+    if just_ended <= first.rank:
+        longest = min(claims, key=_waiting_since)
+        patience = min(first.rank / 5, _LONGEST_PATIENCE)
+        if now - longest.waiting_since >= patience and first.due > longest.waiting_since:
+            return claims.index(longest)
+    return claims.index(first)
