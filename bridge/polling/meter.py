@@ -81,10 +81,10 @@ class Meter:
     def renew_claims(self, now: float) -> None:
         """Work out what wants the line now, and how long that holds."""
         timetable = self.timetable
-        self.claims = [
-            (Claim(timetable.rank(job.groups[0]) if job.groups else 0, job.due, job.waiting_since), job, self)
-            for job in self._jobs
-        ]
+        self.claims = []
+        for job in self._jobs:
+            rank = timetable.rank(job.groups[0]) if job.groups else 0
+            self.claims.append((Claim(rank, job.due, job.waiting_since, bool(self._awaited)), job, self))
         due = self.claims_until = min(self._contact_at, timetable.next_due)
         if due <= now:
             claim = Claim(0, due, due) if self._contact_at <= now else Claim(*timetable.waiting(now))
