@@ -7,7 +7,7 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from benchmarks import download, scenarios
+from benchmarks import download, large_site, scenarios
 from benchmarks.rig import Rig, machine
 
 ON_A_LINE = ("four_meters", "one_dead", "commands", "all_groups", "three_meters", "download_on_a_line")
@@ -25,6 +25,7 @@ def main():
     parser.add_argument(
         "--modpoll", metavar="PATH", help="modpoll2mqtt's program; without it, no peer is run"
     )
+    parser.add_argument("--awake", action="store_true", help="keep a virtual machine's cores from sleeping")
     args = parser.parse_args()
     if unknown := set(args.names) - {*ON_A_LINE, *ALONE}:
         parser.error(f"there is no scenario {unknown.pop()}")
@@ -32,21 +33,25 @@ def main():
 
     def runs_of(names):
         for name in (name for name in names if name in args.names or not args.names):
-            scenario = getattr(download if name.startswith("download") else scenarios, name)
+            scenario = next(
+                getattr(it, name) for it in (scenarios, download, large_site) if hasattr(it, name)
+            )
             one_run = (
                 [partial(scenario, it, args.modpoll) for it in programs] if name in WITH_PEERS else [scenario]
             )
             yield from one_run * args.runs
 
+    figures = defaultdict(lambda: defaultdict(list))
     with Rig() as rig:
         rig.output_of(sys.executable, "-c", "import bridge.cli.run")  # compiles the byte code
-    figures = defaultdict(lambda: defaultdict(list))
-    for names, jobs in ((ON_A_LINE, args.jobs), (ALONE, 1)):
-        with ThreadPoolExecutor(jobs) as pool:
-            for result in pool.map(lambda run: run(), runs_of(names)):
-                for (row, program), figure in result.items():
-                    figures[row][program].append(figure)
-                    print(f"{row}, {program}: {figure:.4g}", file=sys.stderr)
+        if args.awake:
+            rig.keep_cores_awake()
+        for names, jobs in ((ON_A_LINE, args.jobs), (ALONE, 1)):
+            with ThreadPoolExecutor(jobs) as pool:
+                for result in pool.map(lambda run: run(), runs_of(names)):
+                    for (row, program), figure in result.items():
+                        figures[row][program].append(figure)
+                        print(f"{row}, {program}: {figure:.4g}", file=sys.stderr)
     print(f"Medians of {args.runs} runs on {machine()}.\n")
     print("| |", " | ".join(programs), "|\n|---" + "|---" * len(programs) + "|")
     for row, found in figures.items():

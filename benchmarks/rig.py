@@ -35,6 +35,13 @@ class Rig(ExitStack):
         self.callback(process.kill)
         return process
 
+    def keep_cores_awake(self):
+        """A virtual core that sleeps can take milliseconds to wake. These loops give way to all else."""
+        for core in os.sched_getaffinity(0):
+            loop = self.spawn("sh", "-c", "while :; do :; done")
+            os.sched_setaffinity(loop.pid, {core})
+            os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
+
     def serve(self, module, *arguments):
         """Starts the line or the gateways, and returns their ports."""
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -75,8 +82,9 @@ class Rig(ExitStack):
     def watch(self, warm_up, seconds):
         """Waits out both. Returns the window, the program's CPU seconds in it, and its peak MiB."""
         time.sleep(max(0, self.started + warm_up - time.monotonic()))
-        begin, cpu = time.monotonic(), self._cpu_seconds()
+        begin, cpu, stolen = time.monotonic(), self._cpu_seconds(), _stolen_seconds()
         time.sleep(seconds)
+        self.stolen = 100 * (_stolen_seconds() - stolen) / os.cpu_count() / (time.monotonic() - begin)
         assert self.program.poll() is None, (self.folder / "log").read_text()
         status = Path(f"/proc/{self.program.pid}/status").read_text()
         memory = int(status.partition("VmHWM:")[2].split()[0]) / 1024
@@ -84,6 +92,11 @@ class Rig(ExitStack):
 
     def _cpu_seconds(self):
         return time.clock_gettime(~self.program.pid << 3 | 2)  # Linux's clock id for a process's CPU time
+
+
+def _stolen_seconds():
+    """For which the virtual cores wanted to run, and the host did not run them."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def machine():

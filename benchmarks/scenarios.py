@@ -7,7 +7,6 @@ import random
 import re
 import sys
 import time
-from collections import defaultdict
 from pathlib import Path
 
 from benchmarks.rig import Rig
@@ -152,41 +151,4 @@ def three_meters():
         ("Three models on default groups: seconds until all have published", OURS): max(firsts.values()),
         ("Three models on default groups: peak memory, MiB", OURS): memory,
         ("Three models on default groups: load that `check` predicts / measured", OURS): predicted / load,
-    }
-
-
-def _site(count):
-    with Rig() as rig:
-        ports = rig.serve("gateways", 115200, count // 20, 20)
-        meter = {"model": "ipd3100c", "baud": 115200, "interval": 1}
-        meters = {
-            f"g{port}_{unit}": meter | {"port": f"modbus-tcp://127.0.0.1:{port}", "address": unit}
-            for port in ports
-            for unit in range(1, 21)
-        }
-        rig.listen("meter2mqtt/+/state/live")
-        rig.start(*rig.bridge_command("run", meters))
-        window, cpu, memory = rig.watch(20 if count > 100 else 10, 30)
-        polls = defaultdict(list)
-        for when, topic in rig.heard():
-            polls[topic].append(when)
-    started = max(times[0] for times in polls.values()) - rig.started if len(polls) == count else math.inf
-    pairs = (pair for times in polls.values() for pair in itertools.pairwise(times))
-    on_time = sum(window[0] <= later <= window[1] and later - earlier <= 1.25 for earlier, later in pairs)
-    return (
-        min(100, 100 * on_time / count / (window[1] - window[0])),
-        memory,
-        cpu / (window[1] - window[0]),
-        started,
-    )
-
-
-def scale():
-    (_, _, cpu_of_100, _), (on_time, memory, cpu, started) = _site(100), _site(1000)
-    return {
-        ("1,000 meters: polls on time, %", OURS): on_time,
-        ("1,000 meters: peak memory, MiB", OURS): memory,
-        ("1,000 meters: CPU / CPU at 100 meters", OURS): cpu / cpu_of_100,
-        ("1,000 meters: share of one core", OURS): cpu,
-        ("1,000 meters: seconds until all publish", OURS): started,
     }
