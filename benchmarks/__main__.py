@@ -10,6 +10,7 @@ from functools import partial
 from benchmarks import download, large_site, scenarios
 from benchmarks.rig import Rig, machine
 
+MODULES = (scenarios, download, large_site)
 ON_A_LINE = ("four_meters", "one_dead", "commands", "all_groups", "three_meters", "download_on_a_line")
 ALONE = ("scale", "download_memory")
 WITH_PEERS = ("four_meters", "one_dead")
@@ -33,9 +34,7 @@ def main():
 
     def runs_of(names):
         for name in (name for name in names if name in args.names or not args.names):
-            scenario = next(
-                getattr(it, name) for it in (scenarios, download, large_site) if hasattr(it, name)
-            )
+            scenario = next(getattr(module, name) for module in MODULES if hasattr(module, name))
             one_run = (
                 [partial(scenario, it, args.modpoll) for it in programs] if name in WITH_PEERS else [scenario]
             )

@@ -125,7 +125,13 @@ def all_groups():
     polls = [it["start"] for it in log if (it["function"], it["address"]) == (4, 0) and it["count"] > 2]
     offsets = [start - turn for turn, start in enumerate(polls)]
     late = (max(offsets) - min(offsets)) / max(it["seconds"] for it in log)
-    return {("Circutor, `groups: all`: worst lateness of `live` / the longest request", OURS): late}
+    overtook = sum(
+        min(offsets) + turn < it["start"] < start for turn, start in enumerate(polls) for it in log
+    )
+    return {
+        ("Circutor, `groups: all`: worst lateness of `live` / the longest request", OURS): late,
+        ("Circutor, `groups: all`: requests begun while `live` was due", OURS): overtook,
+    }
 
 
 def three_meters():
