@@ -163,7 +163,7 @@ class Publisher(Observer):
 
 
 def _state_json(document: Mapping[str, Any]) -> str:
-    """Five times as fast as `to_json` with floats. That one also takes half a surrogate pair from a user."""
+    """Five times as fast as `to_json`, but it raises on a lone surrogate, which a user's command can hold."""
     return pydantic_core.to_json(document, ensure_ascii=True, inf_nan_mode="null").decode()
 
 

@@ -15,9 +15,6 @@ class Awaited:
     def __iter__(self) -> Iterator[str]:
         return iter(list(self._waiters))
 
-    def __bool__(self) -> bool:
-        return bool(self._waiters)
-
     def __contains__(self, group: str) -> bool:
         return group in self._waiters
 

@@ -39,6 +39,7 @@ class Bus:
         self._turns: list[Turn] = []
         self._wakeup = Wakeup()
         self._window_start, self._idle = time.monotonic(), 0.0
+        self._rested_at = time.monotonic()
         self._windows_behind = 0
         self._told_of_overload = self._were_all_greeted = False
 
@@ -137,7 +138,8 @@ class Bus:
                 just_ended = await self._serve_best_claim(polls, now, just_ended)
             else:
                 await self._wakeup.wait(min(map(_claims_until, self.meters)))
-                self._idle += time.monotonic() - now
+                self._rested_at = time.monotonic()
+                self._idle += self._rested_at - now
 
     def _polls(self, now: float) -> list[Poll]:
         polls: list[Poll] = []
@@ -152,7 +154,7 @@ class Bus:
         claims: list[Claim] = list(map(_claim_of, polls))
         for turn in self._turns:
             claims.append(turn.claim)
-        best = choose(claims, now, just_ended)
+        best = choose(claims, now, just_ended, self._rested_at)
         if best < len(polls):
             claim, job, meter = polls[best]
             return claim.rank if await meter.step(claim, job) else math.inf

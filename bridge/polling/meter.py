@@ -84,7 +84,7 @@ class Meter:
         self.claims = []
         for job in self._jobs:
             rank = timetable.rank(job.groups[0]) if job.groups else 0
-            self.claims.append((Claim(rank, job.due, job.waiting_since, bool(self._awaited)), job, self))
+            self.claims.append((Claim(rank, job.due, job.waiting_since), job, self))
         due = self.claims_until = min(self._contact_at, timetable.next_due)
         if due <= now:
             claim = Claim(0, due, due) if self._contact_at <= now else Claim(*timetable.waiting(now))

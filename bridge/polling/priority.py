@@ -5,7 +5,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 _LONGEST_PATIENCE = 0.5
-_LONGEST_IN_GAPS = 15
+_LONGEST_IN_GAPS = 10
+# A line that has had no rest for this many of its shortest interval is full.
+_INTERVALS_TO_FULL = 30
+
 _waiting_since = attrgetter("waiting_since")
 
 
@@ -13,21 +16,23 @@ class Claim(NamedTuple):
     rank: float  # its interval
     due: float
     waiting_since: float  # since it fell due, or last had the line
-    is_awaited: bool = False  # by a command or another program
+    is_poll: bool = True  # if not, somebody waits for it, and may give up
 
 
-def choose(claims: Sequence[Claim], now: float, just_ended: float) -> int:
+def choose(claims: Sequence[Claim], now: float, just_ended: float, rested_at: float) -> int:
     """The shortest interval goes first, and slower groups go a request at a time in the gaps.
 
     Where the gaps do not suffice, the longest waiter gets one request between two polls. So a full line
-    slows all and starves none. `just_ended` is the rank of the poll that the last request completed, or
-    infinity.
+    slows all and starves none.
+
+    `just_ended` is the rank of the poll that the last request completed, or infinity. `rested_at` is when
+    the line last had nothing to do.
     """
     first = min(claims)
     if just_ended <= first.rank:
-        # An interval of 0 leaves no gaps to wait for.
-        pressing = [it for it in claims if not first.rank or _is_pressing(it, now)]
-        longest = min(pressing, key=_waiting_since, default=first)
+        is_full = now - rested_at >= _INTERVALS_TO_FULL * first.rank
+        waiters = claims if is_full else [claim for claim in claims if _is_pressing(claim, now)]
+        longest = min(waiters, key=_waiting_since, default=first)
         patience = min(first.rank / 5, _LONGEST_PATIENCE)
         if now - longest.waiting_since >= patience and first.due > longest.waiting_since:
             return claims.index(longest)
@@ -35,4 +40,4 @@ def choose(claims: Sequence[Claim], now: float, just_ended: float) -> int:
 
 
 def _is_pressing(claim: Claim, now: float) -> bool:
-    return claim.is_awaited or now - claim.due >= min(claim.rank / 2, _LONGEST_IN_GAPS)
+    return not claim.is_poll or now - claim.due >= min(claim.rank / 2, _LONGEST_IN_GAPS)

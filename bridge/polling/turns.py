@@ -12,7 +12,7 @@ from bridge.polling.priority import Claim
 class Turn:
     def __init__(self, action: Callable[[], Awaitable[Any]], rank: float) -> None:
         now = time.monotonic()
-        self.claim = Claim(rank, now, now, is_awaited=True)
+        self.claim = Claim(rank, now, now, is_poll=False)
         self.outcome: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         self._action = action
 

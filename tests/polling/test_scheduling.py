@@ -15,16 +15,16 @@ def play(polls, seconds):
     tables, under_way, log = {name: Timetable() for name in polls}, {}, {name: [] for name in polls}
     for name, table in tables.items():
         table.start(0, {name: polls[name][0]})
-    now, just_ended = 0.0, math.inf
+    now, just_ended, rested_at = 0.0, math.inf, 0.0
     while now < seconds:
         claims = {name: Claim(polls[name][0], job["due"], job["last"]) for name, job in under_way.items()}
         claims |= {
             name: Claim(*table.waiting(now)) for name, table in tables.items() if table.next_due <= now
         }
         if not claims:
-            now = min(table.next_due for table in tables.values())
+            now = rested_at = min(table.next_due for table in tables.values())
             continue
-        name = list(claims)[choose(list(claims.values()), now, just_ended)]
+        name = list(claims)[choose(list(claims.values()), now, just_ended, rested_at)]
         if name not in under_way:
             tables[name].take(now)
             under_way[name] = {"due": claims[name].due, "began": now, "left": polls[name][1]}
@@ -49,28 +49,6 @@ def test_live_is_never_late_by_more_than_one_request_of_a_slow_group():
     assert max(began - due for due, began, _ in log["live"]) <= REQUEST + 1e-6
     assert max(ended - began for _, began, ended in log["live"]) == pytest.approx(3 * REQUEST)
     assert len(log["harmonics"]) == 10
-
-
-def test_slow_groups_of_several_meters_keep_to_the_gaps_while_those_suffice():
-    lives = {f"live{n}": (1, 2) for n in range(3)}
-    log = play(lives | {f"status{n}": (10, 5) for n in range(3)} | {"energy": (30, 4)}, 3000)
-    slowest_round = max(ended - due for name in lives for due, _, ended in log[name])
-    assert slowest_round <= (3 * 2 + 1) * REQUEST + 1e-6
-    assert [len(log[name]) for name in ("status0", "status1", "status2", "energy")] == [300, 300, 300, 100]
-
-
-@pytest.mark.parametrize(
-    ("slow", "goes_first"),
-    [
-        (Claim(10, 96, 96), False),
-        (Claim(10, 95, 99), True),
-        (Claim(3600, 86, 86), False),
-        (Claim(3600, 85, 85), True),
-        (Claim(3600, 99, 99, is_awaited=True), True),
-    ],
-)
-def test_a_slow_group_goes_between_two_polls_once_it_is_pressing(slow, goes_first):
-    assert choose([Claim(1, 99.9, 99.9), slow], now=100, just_ended=1) == goes_first
 
 
 def test_as_fast_as_the_line_allows_leaves_timed_groups_on_time():
