@@ -51,7 +51,7 @@ def main():
                     for (row, program), figure in result.items():
                         figures[row][program].append(figure)
                         print(f"{row}, {program}: {figure:.4g}", file=sys.stderr)
-    print(f"Medians of {args.runs} runs on {machine()}.\n")
+    print(f"Medians of {args.runs} runs on {machine()}{', kept awake' * args.awake}.\n")
     print("| |", " | ".join(programs), "|\n|---" + "|---" * len(programs) + "|")
     for row, found in figures.items():
         cells = (f"{statistics.median(found[it]):.4g}" if it in found else "" for it in programs)
