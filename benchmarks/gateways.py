@@ -6,6 +6,7 @@ It prints their ports. A reply comes whole, when the line would have carried it.
 """
 
 import asyncio
+import os
 import struct
 import sys
 from functools import cache
@@ -40,7 +41,11 @@ async def main(baud, gateways, meters):
     loop = asyncio.get_running_loop()
     servers = [await loop.create_server(lambda: Gateway(baud, meters), "127.0.0.1") for _ in range(gateways)]
     print(*(server.sockets[0].getsockname()[1] for server in servers), flush=True)
-    await asyncio.to_thread(sys.stdin.read)
+    ended = loop.run_in_executor(None, sys.stdin.read)
+    # It never sleeps. Waking a virtual core makes replies late and can stall the bridge's core too.
+    while not ended.done():
+        os.sched_yield()
+        await asyncio.sleep(0)
 
 
 if __name__ == "__main__":
