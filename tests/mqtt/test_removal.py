@@ -72,8 +72,18 @@ def test_retained_topics_go(make_site, subscriber):
 
 
 def announced(subscriber):
-    configs = map(json.loads, subscriber.retained("homeassistant/device/#").values())
-    return {item["default_entity_id"] for config in configs for item in config["components"].values()}
+    """The entity ids on the broker, once no removal is midway. One is repeated at every start."""
+
+    def is_going(item):
+        topics = (it["topic"] for it in item.get("availability", ()))
+        return item.keys() == {"platform"} or any(topic.endswith("/removed") for topic in topics)
+
+    def settled():
+        configs = map(json.loads, subscriber.retained("homeassistant/device/#").values())
+        items = [item for config in configs for item in config["components"].values()]
+        return None if any(map(is_going, items)) else [{item["default_entity_id"] for item in items}]
+
+    return wait_for(settled, what="the removals to end")[0]
 
 
 @pytest.mark.parametrize("is_down", [False, True], ids=["running", "down"])
