@@ -1,7 +1,7 @@
 """How a key looks on the device's page: its name, section and icon, and whether it starts enabled."""
 
-from fnmatch import fnmatchcase
-from functools import cache
+import re
+from fnmatch import fnmatchcase, translate
 
 from devices.profile import Field
 from devices.vocabulary import Access
@@ -17,6 +17,7 @@ _HEADLINES = (
     *("active_power_demand", "active_power_demand_max", "active_power_import_demand", "cost_??port"),
     *("voltage_thd", "voltage_thd_l[123]", "current_thd", "current_thd_l[123]"),
 )
+_HEADLINE = re.compile("|".join(map(translate, _HEADLINES)))
 # For entities whose device class brings no icon. The first match wins.
 _ICONS = {
     "reset_*": "restore",
@@ -56,7 +57,7 @@ def is_enabled(field: Field) -> bool:
         return False
     is_operated = field.access is Access.OPERATE and field.form not in (Form.ACTION, Form.TIME)
     is_models_own = field.meaning.quantity is None and field.group in ("live", "energy")
-    return is_operated or is_models_own or _is_headline(field.key)
+    return is_operated or is_models_own or bool(_HEADLINE.match(field.key))
 
 
 def category(field: Field, is_control: bool) -> str | None:
@@ -74,8 +75,3 @@ def icon(field: Field, device_class: str | None) -> str | None:
     matches = (icon for pattern, icon in _ICONS.items() if fnmatchcase(field.key, pattern))
     found = next(matches, _GROUP_ICONS.get(field.group))
     return found and f"mdi:{found}"
-
-
-@cache
-def _is_headline(key: str) -> bool:
-    return any(fnmatchcase(key, pattern) for pattern in _HEADLINES)

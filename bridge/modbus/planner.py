@@ -15,6 +15,7 @@ from devices.profile import Field, Profile, Register, Value
 TURNAROUND = 0.010
 # A request's 8 bytes, the 5 around a reply's data, and two gaps of 3.5.
 _OVERHEAD_BYTES = 20
+_BYTE = 1_000_000  # costs are whole numbers, so that equal ones compare equal
 
 
 class Cell(NamedTuple):
@@ -129,19 +130,19 @@ def _crossable(profile: Profile, avoid: frozenset[str]) -> dict[tuple[int, int],
 
 def _merge(cells: list[Cell], crossable: dict[tuple[int, int], int], limits: Limits) -> list[Block]:
     """The cheapest cuts into requests. best[n] is the cost of the first n cells, and their last cut."""
-    best = [(0.0, 0)]
-    run_start = 0
+    best = [(0, 0)]
+    # For a request that starts at each cell: what is spent before it, less the bytes below its address.
+    openings: list[tuple[int, int]] = []
+    earliest, overhead = 0, round(limits.request_cost * _BYTE)
     for index, (last, _) in enumerate(cells):
         if index and not _joinable(cells[index - 1].register, last, crossable, limits):
-            run_start = index
-        options = []
-        for start in range(index, run_start - 1, -1):
-            count = last.end - cells[start].register.address
-            if count > limits.max_read and start < index:
-                break
-            size = count / 8 if last.function in (1, 2) else 2 * count
-            options.append((round(best[start][0] + limits.request_cost + size, 6), start))
-        best.append(min(options))
+            earliest = index
+        while earliest < index and last.end - cells[earliest].register.address > limits.max_read:
+            earliest += 1
+        width = _BYTE // 8 if last.function in (1, 2) else 2 * _BYTE
+        openings.append((best[index][0] - width * last.address, index))
+        cost, start = min(openings[earliest:])
+        best.append((cost + overhead + width * last.end, start))
     blocks, end = [], len(cells)
     while end:
         start = best[end][1]
