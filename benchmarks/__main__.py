@@ -27,7 +27,6 @@ def main():
     parser.add_argument(
         "--modpoll", metavar="PATH", help="modpoll2mqtt's program; without it, no peer is run"
     )
-    parser.add_argument("--awake", action="store_true", help="keep a virtual machine's cores from sleeping")
     args = parser.parse_args()
     if unknown := set(args.names) - {*ON_A_LINE, *ALONE}:
         parser.error(f"there is no scenario {unknown.pop()}")
@@ -41,18 +40,16 @@ def main():
             )
             yield from one_run * args.runs
 
-    figures = defaultdict(lambda: defaultdict(list))
     with Rig() as rig:
         rig.output_of(sys.executable, "-c", "import bridge.cli.run")  # compiles the byte code
-        if args.awake:
-            rig.keep_cores_awake()
-        for names, jobs in ((ON_A_LINE, args.jobs), (ALONE, 1)):
-            with ThreadPoolExecutor(jobs) as pool:
-                for result in pool.map(lambda run: run(), runs_of(names)):
-                    for (row, program), figure in result.items():
-                        figures[row][program].append(figure)
-                        print(f"{row}, {program}: {figure:.4g}", file=sys.stderr)
-    print(f"Medians of {args.runs} runs on {machine()}{', kept awake' * args.awake}.\n")
+    figures = defaultdict(lambda: defaultdict(list))
+    for names, jobs in ((ON_A_LINE, args.jobs), (ALONE, 1)):
+        with ThreadPoolExecutor(jobs) as pool:
+            for result in pool.map(lambda run: run(), runs_of(names)):
+                for (row, program), figure in result.items():
+                    figures[row][program].append(figure)
+                    print(f"{row}, {program}: {figure:.4g}", file=sys.stderr)
+    print(f"Medians of {args.runs} runs on {machine()}.\n")
     print("| |", " | ".join(programs), "|\n|---" + "|---" * len(programs) + "|")
     for row, found in figures.items():
         cells = (f"{statistics.median(found[it]):.4g}" if it in found else "" for it in programs)

@@ -35,13 +35,6 @@ class Rig(ExitStack):
         self.callback(process.kill)
         return process
 
-    def keep_cores_awake(self):
-        """A virtual core that sleeps can take milliseconds to wake. These loops give way to all else."""
-        for core in os.sched_getaffinity(0):
-            loop = self.spawn("sh", "-c", "while :; do :; done")
-            os.sched_setaffinity(loop.pid, {core})
-            os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
-
     def serve(self, module, *arguments):
         """Starts the line or the gateways, and returns their ports."""
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
