@@ -105,11 +105,17 @@ def commands():
         log = rig.transactions()
     writes = [it["start"] for it in log if it["function"] == 16]
     waits = sorted(write - arrival for arrival, write in zip(sent, writes, strict=True))
-    between = sum(
-        arrival < it["start"] < write for arrival, write in zip(sent, writes, strict=True) for it in log
-    )
+    # A command that is still on its way from the broker can cross a poll. The delay tells that from a queue.
+    delays = [
+        it["start"] - arrival
+        for arrival, write in zip(sent, writes, strict=True)
+        for it in log
+        if arrival < it["start"] < write
+    ]
     return {
-        ("Polls begun between a command and its write, in 60 commands", OURS): between,
+        ("Polls begun between a command and its write, in 60 commands", OURS): len(delays),
+        ("The latest of them, ms after the broker confirmed the command", OURS): 1000
+        * max(delays, default=0),
         ("A command's longest wait / the longest request", OURS): waits[-1]
         / max(it["seconds"] for it in log),
     }
@@ -124,12 +130,14 @@ def all_groups():
         log = rig.transactions()
     polls = [it["start"] for it in log if (it["function"], it["address"]) == (4, 0) and it["count"] > 2]
     offsets = [start - turn for turn, start in enumerate(polls)]
-    late = (max(offsets) - min(offsets)) / max(it["seconds"] for it in log)
+    # The first poll also waits for the meter's plan and its discovery to be made.
+    first, *later = ((offset - min(offsets)) / max(it["seconds"] for it in log) for offset in offsets)
     overtook = sum(
         min(offsets) + turn < it["start"] < start for turn, start in enumerate(polls) for it in log
     )
     return {
-        ("Circutor, `groups: all`: worst lateness of `live` / the longest request", OURS): late,
+        ("Circutor, `groups: all`: lateness of the first `live` / the longest request", OURS): first,
+        ("Circutor, `groups: all`: worst lateness of a later `live` / the longest request", OURS): max(later),
         ("Circutor, `groups: all`: requests begun while `live` was due", OURS): overtook,
     }
 
