@@ -1,6 +1,7 @@
 """Fixtures for every test. The classes behind them are in tests/support."""
 
 import gc
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -18,6 +19,11 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """A shell's background job ignores SIGINT, and so would the programs on which tests press Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():

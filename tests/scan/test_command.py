@@ -40,7 +40,6 @@ def test_an_interrupted_scan_prints_what_it_has(how, make_raw_line):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as process:
         next(row for row in process.stderr if "unknown meter" in row)
         process.send_signal(how)
